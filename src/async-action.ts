@@ -1,0 +1,61 @@
+import type { Result } from 'neverthrow';
+import type { AsyncContext } from './context/async-context.js';
+import type { Handler } from './context/handlers.js';
+import type { Operation } from './context/operation.js';
+import type { Main, StartOptions } from './context/start-options.js';
+import { start } from './context/start.js';
+import type { BoundInvocable } from './invocables/invocable.js';
+import type { ErrorOf } from './outcome.js';
+
+/**
+ * The options of `AsyncAction.start`, for a Main that returns `R`.
+ *
+ * @example
+ * ```ts
+ * const options: ActionOptions<void> = { main: () => console.log('ping'), timeout: 100 };
+ * ```
+ */
+export interface ActionOptions<R, E = Error> extends Omit<
+  StartOptions<R, void, E>,
+  'onSuccess' | 'output'
+> {
+  /** Runs if Main succeeded, and gets nothing. */
+  onSuccess?: (() => unknown) | BoundInvocable<unknown> | null | undefined;
+}
+
+/**
+ * Starts calls that are made for their effect. Main's value is dropped, but an `Err` is not.
+ *
+ * @example
+ * ```ts
+ * AsyncAction.start(
+ *   () => fetch('/customers/7', { method: 'DELETE' }),
+ *   () => console.log('Deleted'),
+ *   (error) => console.warn(error),
+ * );
+ * ```
+ */
+export const AsyncAction = {
+  start: (
+    main: unknown,
+    onSuccess: unknown,
+    onError: unknown,
+    onFinally: unknown,
+    context: unknown,
+  ) => start(true, main, onSuccess, onError, onFinally, context),
+} as {
+  /** Starts a call from its four parts. Pass `undefined` or `null` to skip one. */
+  start<E = never, R = unknown>(
+    this: void,
+    main: Main<R>,
+    onSuccess?: (() => unknown) | BoundInvocable<unknown> | null,
+    onError?: Handler<NoInfer<E | ErrorOf<R> | Error>> | null,
+    onFinally?: Handler<NoInfer<Result<void, E | ErrorOf<R> | Error>>> | null,
+    context?: AsyncContext | null,
+  ): NoInfer<Operation<void, E | ErrorOf<R> | Error>>;
+  /** Starts a call from options. Write `main` before the handlers, so that their types are inferred. */
+  start<E = never, R = unknown>(
+    this: void,
+    options: ActionOptions<R, NoInfer<E | ErrorOf<R> | Error>>,
+  ): NoInfer<Operation<void, E | ErrorOf<R> | Error>>;
+};

@@ -1,0 +1,78 @@
+/// <reference lib="esnext.disposable" preserve="true" />
+import { mustBe, type Check } from '../check-options.js';
+import { createSettings, type ContextOptions, type Settings } from './settings.js';
+
+export const checkContext: Check = (context, name) =>
+  mustBe(context instanceof AsyncContext, name, 'an AsyncContext', context);
+
+let defaultContext: AsyncContext | undefined;
+
+/**
+ * Decides where Main runs, sets limits and defaults, and sees every call.
+ *
+ * @example
+ * ```ts
+ * const context = new AsyncContext({
+ *   concurrency: 4,
+ *   hooks: { onFinally: (call) => console.log(call.name, call.status) },
+ * });
+ * await AsyncFunction.start({ main: () => fetch('/customers'), context });
+ * ```
+ */
+export class AsyncContext {
+  #settings: Settings;
+
+  /** Makes a context. A wrong option throws a `TypeError` or `RangeError` that names it. */
+  constructor(options: ContextOptions = {}) {
+    this.#settings = createSettings(options);
+  }
+
+  /** The context of calls that name none. It can be assigned. */
+  static get default(): AsyncContext {
+    return (defaultContext ??= new AsyncContext());
+  }
+
+  static set default(context: AsyncContext) {
+    checkContext(context, 'AsyncContext.default');
+    defaultContext = context;
+  }
+
+  /** @internal */
+  static settingsOf(context: AsyncContext): Settings {
+    return context.#settings;
+  }
+
+  /** How many calls of this context and its children have not finished. */
+  get pending(): number {
+    return this.#settings.pending.count;
+  }
+
+  /**
+   * Makes a child. Its hooks and interceptors follow the parent's, and its other options replace
+   * them. It shares the parent's slots unless it sets `concurrency`, and has keys of its own. The
+   * parent's `pending`, `drain` and `close` cover its calls.
+   */
+  extend(options: ContextOptions = {}): AsyncContext {
+    const child = new AsyncContext();
+    child.#settings = createSettings(options, this.#settings);
+    return child;
+  }
+
+  /** Resolves `true` once no call is pending, or `false` after `ms`. New calls may still start. */
+  drain(ms?: number): Promise<boolean> {
+    return this.#settings.pending.drain(ms);
+  }
+
+  /**
+   * Fails new calls with `closed`, and cancels those still running after `ms`. Resolves when all
+   * have finished. A dispatcher that the context was given stays open.
+   */
+  close(ms?: number): Promise<void> {
+    return this.#settings.pending.close(ms);
+  }
+
+  /** `close()`, for `await using`. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+}

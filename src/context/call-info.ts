@@ -1,0 +1,74 @@
+import { dataArguments } from '../invocables/call-scope.js';
+import type { Call } from './call.js';
+import type { OperationStatus } from './operation.js';
+
+/**
+ * A call as hooks and interceptors see it. It is the same object from `onStart` to `onFinally`,
+ * so it can be the key of a `WeakMap`.
+ *
+ * @example
+ * ```ts
+ * const onFinally = (call: CallInfo) => console.log(call.name, call.status, call.durationMs);
+ * ```
+ */
+export interface CallInfo {
+  /** The operation's id. */
+  readonly id: string;
+  /** The `name` option, or else Main's function name. */
+  readonly name: string;
+  /** Main's bound arguments as they were given, without `callScope`. */
+  readonly args: readonly unknown[];
+  /** The `meta` option. */
+  readonly meta: Readonly<Record<string, unknown>> | undefined;
+  /** The name of the context's dispatcher. */
+  readonly dispatcher: string;
+  /** The current attempt, counted from 1. It is 0 until the first begins. */
+  readonly attempt: number;
+  /** As the operation's `status`. */
+  readonly status: OperationStatus;
+  /** Aborts when the whole call is cancelled or runs out of time. */
+  readonly signal: AbortSignal;
+  /** Milliseconds from `start` to the first attempt, or to the outcome if there was none. */
+  readonly queuedMs: number;
+  /** Milliseconds from `start` to the outcome; until then, to the latest attempt or retry. */
+  readonly durationMs: number;
+}
+
+/** Holds plain fields, not getters, so that `{ ...call }` and `console.log(call)` show them. */
+export class CallView implements CallInfo {
+  readonly id: string;
+  readonly name: string;
+  readonly args: readonly unknown[];
+  readonly meta: CallInfo['meta'];
+  readonly dispatcher: string;
+  attempt = 0;
+  status: OperationStatus = 'pending';
+  queuedMs = 0;
+  durationMs = 0;
+  readonly #call: Call;
+  readonly #startedAt = performance.now();
+
+  constructor(call: Call) {
+    this.#call = call;
+    this.id = call.id;
+    this.name = call.name;
+    this.args = dataArguments(call.args);
+    this.meta = call.controls.meta;
+    this.dispatcher = call.settings.dispatcher.name;
+  }
+
+  get signal(): AbortSignal {
+    // The interceptors of a shared Main get its first caller's view. They must not abort Main
+    // when that caller leaves and others still wait.
+    const { runner } = this.#call;
+    return (runner?.id === this.id ? runner : this.#call).signal;
+  }
+
+  update(): void {
+    const call = this.#call;
+    this.durationMs = performance.now() - this.#startedAt;
+    if (!this.attempt) this.queuedMs = this.durationMs;
+    this.attempt = (call.runner ?? call).attempt;
+    this.status = call.status;
+  }
+}

@@ -1,0 +1,74 @@
+import { isCancelled } from '../errors.js';
+import type { BoundInvocable, OpenInvocable } from '../invocables/invocable.js';
+import { isResult, isThenable } from '../outcome.js';
+import type { Call } from './call.js';
+import { logError, notify } from './hooks.js';
+
+/**
+ * A handler for a phase's value: a function or an open invocable, which get it, or a bound
+ * invocable, which does not. It may be async.
+ *
+ * @example
+ * ```ts
+ * const show: Handler<number> = (total) => console.log(total);
+ * ```
+ */
+export type Handler<T> =
+  ((value: T) => unknown) | OpenInvocable<T, unknown> | BoundInvocable<unknown>;
+
+/** Where a {@link HandlerError} came from. `'retry'` stands for its `when` and `delay`. */
+export type HandlerPhase = 'onSuccess' | 'onError' | 'onFinally' | 'onProgress' | 'retry';
+
+/** Something that a handler threw. It does not change the call's result. */
+export interface HandlerError {
+  /** Which handler it was. */
+  readonly phase: HandlerPhase;
+  /** What it threw, or what the `Err` that it returned held. */
+  readonly error: unknown;
+}
+
+export type AnyHandler = Handler<unknown> | null | undefined;
+
+/** Runs a handler, and keeps what it throws. Returns a promise only if the handler did. */
+export function runHandler(
+  call: Call,
+  phase: HandlerPhase,
+  handler: AnyHandler,
+  value: unknown,
+): Promise<void> | undefined {
+  if (!handler) return;
+  try {
+    let returned: unknown;
+    if (typeof handler !== 'function') returned = handler.invoke(value);
+    else if (call.isAction && phase === 'onSuccess') returned = (handler as () => unknown)();
+    else returned = handler(value);
+
+    if (isThenable(returned)) return awaitHandler(call, phase, returned);
+    throwIfErr(call, returned);
+  } catch (thrown) {
+    keepHandlerError(call, phase, thrown);
+  }
+}
+
+async function awaitHandler(
+  call: Call,
+  phase: HandlerPhase,
+  returned: PromiseLike<unknown>,
+): Promise<void> {
+  try {
+    throwIfErr(call, await returned);
+  } catch (thrown) {
+    keepHandlerError(call, phase, thrown);
+  }
+}
+
+/** `onSuccess: () => api.refresh()` takes that operation's result, so its failure is ours to keep. */
+function throwIfErr({ result }: Call, returned: unknown): void {
+  if (!isResult(returned) || returned.isOk() || isCancelled(returned.error)) return;
+  if (!result?.isErr() || !Object.is(result.error, returned.error)) throw returned.error;
+}
+
+export function keepHandlerError(call: Call, phase: HandlerPhase, error: unknown): void {
+  (call.handlerErrors ??= []).push({ phase, error });
+  if (!notify(call, 'onHandlerError', error, phase)) logError(call, `${phase} threw`, error);
+}

@@ -1,0 +1,96 @@
+import {
+  checkCount,
+  checkDuration,
+  checkFunction,
+  checkOneOf,
+  checkOptions,
+  checkString,
+  isObject,
+  toList,
+  type Check,
+} from '../check-options.js';
+import { BUILT_IN } from '../dispatchers/built-in.js';
+import type { Dispatcher } from '../dispatchers/dispatcher.js';
+import { checkHooks, type Hooks } from './hooks.js';
+import type { Interceptor } from './interceptors.js';
+import type { KeyHolders } from './keys.js';
+import { Limit } from './limit.js';
+import { PendingCalls } from './pending-calls.js';
+import { checkRetry, type RetryOptions } from './retry.js';
+
+/**
+ * The options of an `AsyncContext`, and of its `extend`.
+ *
+ * @example
+ * ```ts
+ * const options: ContextOptions = { concurrency: 4, timeout: 5_000, retry: 2 };
+ * ```
+ */
+export interface ContextOptions {
+  /** Where Main runs. `'microtask'` by default; `'worker'` is a pool shared by the process. */
+  dispatcher?: 'microtask' | 'macrotask' | 'worker' | Dispatcher | undefined;
+  /** What watches each call. */
+  hooks?: Hooks | readonly Hooks[] | undefined;
+  /** What wraps each attempt. The first is the outermost. */
+  interceptors?: readonly Interceptor[] | undefined;
+  /** How many calls may be in Main at once, first come first served. No limit by default. */
+  concurrency?: number | undefined;
+  /** How many calls may wait for a slot. More fail with `queue-full`. No limit by default. */
+  maxQueue?: number | undefined;
+  /** The `timeout` of calls that set none. */
+  timeout?: number | undefined;
+  /** The `totalTimeout` of calls that set none. */
+  totalTimeout?: number | undefined;
+  /** The `retry` of calls that set none. */
+  retry?: number | RetryOptions | undefined;
+}
+
+/** What a context gives its calls: its options, merged with its parent's, and its shared state. */
+export interface Settings {
+  readonly dispatcher: Dispatcher;
+  readonly hooks: readonly Hooks[];
+  readonly interceptors: readonly Interceptor[];
+  readonly limit: Limit | undefined;
+  readonly maxQueue: number;
+  readonly timeout: number;
+  readonly totalTimeout: number;
+  readonly retry: number | RetryOptions;
+  readonly pending: PendingCalls;
+  readonly keys: Map<unknown, KeyHolders>;
+}
+
+const CONTEXT_CHECKS: Record<keyof ContextOptions, Check> = {
+  dispatcher(dispatcher, name) {
+    if (!isObject(dispatcher)) return checkOneOf(Object.keys(BUILT_IN))(dispatcher, name);
+    checkFunction(dispatcher.dispatch, 'dispatcher.dispatch');
+    checkString(dispatcher.name, 'dispatcher.name');
+  },
+  hooks: checkHooks,
+  interceptors: (list) =>
+    toList(list).forEach((item) => checkFunction(item, 'Each of interceptors')),
+  concurrency: checkCount(1),
+  maxQueue: checkCount(0),
+  timeout: checkDuration,
+  totalTimeout: checkDuration,
+  retry: checkRetry,
+};
+
+export function createSettings(options: ContextOptions, parent?: Settings): Settings {
+  checkOptions(options, CONTEXT_CHECKS, 'AsyncContext');
+  const dispatcher = options.dispatcher ?? parent?.dispatcher ?? 'microtask';
+  const { concurrency } = options;
+  let limit = parent?.limit;
+  if (concurrency) limit = concurrency < Infinity ? new Limit(concurrency) : undefined;
+  return {
+    dispatcher: typeof dispatcher === 'string' ? BUILT_IN[dispatcher] : dispatcher,
+    hooks: toList(parent?.hooks).concat(options.hooks ?? []),
+    interceptors: toList(parent?.interceptors).concat(options.interceptors ?? []),
+    limit,
+    maxQueue: options.maxQueue ?? parent?.maxQueue ?? Infinity,
+    timeout: options.timeout ?? parent?.timeout ?? Infinity,
+    totalTimeout: options.totalTimeout ?? parent?.totalTimeout ?? Infinity,
+    retry: options.retry ?? parent?.retry ?? 0,
+    pending: new PendingCalls(parent?.pending),
+    keys: new Map(),
+  };
+}

@@ -1,0 +1,130 @@
+import type { Result } from 'neverthrow';
+import {
+  checkAnything,
+  checkDuration,
+  checkOneOf,
+  checkString,
+  mustBe,
+  toList,
+  type Check,
+} from '../check-options.js';
+import type { CallScope } from '../invocables/call-scope.js';
+import { Invocable, type BoundInvocable } from '../invocables/invocable.js';
+import { checkContext, type AsyncContext } from './async-context.js';
+import { checkSignal } from './cancellation.js';
+import type { Handler } from './handlers.js';
+import { callsOf, type Operation } from './operation.js';
+import { checkRetry, type RetryOptions } from './retry.js';
+import { checkSchema, type Schema } from './schemas.js';
+
+/**
+ * The work of a call: a bound invocable, or a function, which gets the {@link CallScope}.
+ *
+ * @example
+ * ```ts
+ * const main: Main<Promise<Response>> = ({ signal }) => fetch('/customers', { signal });
+ * ```
+ */
+export type Main<R> = ((scope: CallScope) => R) | BoundInvocable<R>;
+
+/**
+ * The options of `start` beside `main`, `input` and `output`, for a call that succeeds with `T` or
+ * fails with `E`.
+ *
+ * @example
+ * ```ts
+ * const patient: CallOptions<Response> = { timeout: 30_000, retry: 5 };
+ * AsyncFunction.start({ main: () => fetch('/report'), ...patient });
+ * ```
+ */
+export interface CallOptions<T = unknown, E = Error> {
+  /** Runs if Main succeeded. */
+  onSuccess?: Handler<T> | null | undefined;
+  /** Runs if the call failed in any way, a cancellation included. */
+  onError?: Handler<E> | null | undefined;
+  /** Runs last, whatever happened. */
+  onFinally?: Handler<Result<T, E>> | null | undefined;
+  /** Gets what Main passes to `scope.report`. Annotate its parameter with the type that Main sends. */
+  onProgress?: ProgressHandler | null | undefined;
+  /** Where Main runs, and who sees the call. `AsyncContext.default` if left out. */
+  context?: AsyncContext | null | undefined;
+  /** The call's name for hooks. By default Main's function name. */
+  name?: string | undefined;
+  /** Anything that hooks and interceptors should know, as `call.meta`. */
+  meta?: Readonly<Record<string, unknown>> | undefined;
+  /** Cancels the call when it aborts. */
+  signal?: AbortSignal | null | undefined;
+  /** Milliseconds for each attempt, from its dispatch. `Infinity` means no limit. */
+  timeout?: number | undefined;
+  /** Milliseconds for the whole call, from `start`. `Infinity` means no limit. */
+  totalTimeout?: number | undefined;
+  /** How many attempts may follow a failed one, and when. None by default. */
+  retry?: number | RetryOptions<E> | undefined;
+  /** Holds Main until these have finished, whatever their outcome. */
+  after?: Operation<unknown, unknown> | readonly Operation<unknown, unknown>[] | undefined;
+  /** Holds Main until these have succeeded. If one fails, so does this, with `dependency-failed`. */
+  afterSuccess?: Operation<unknown, unknown> | readonly Operation<unknown, unknown>[] | undefined;
+  /** Calls of one context with the same key follow `overlap`. */
+  key?: string | number | symbol | undefined;
+  /**
+   * What this call does to earlier ones with its key: `'latest'` (the default) cancels them,
+   * `'share'` joins their Main, and `'queue'` waits for them.
+   */
+  overlap?: 'latest' | 'share' | 'queue' | undefined;
+}
+
+/** A handler for `scope.report`. Its parameter is `unknown` unless it is annotated. */
+export type ProgressHandler =
+  // A method's parameter is compared both ways, which lets an annotation narrow it.
+  | { handle(value: unknown): unknown }['handle']
+  | Exclude<Handler<never>, (value: never) => unknown>;
+
+/**
+ * The options of `AsyncFunction.start`, for a Main that returns `R`.
+ *
+ * @example
+ * ```ts
+ * const options: StartOptions<Promise<Response>, Response> = { main: () => fetch('/'), retry: 1 };
+ * ```
+ */
+export interface StartOptions<R, T, E = Error, Parsed = T> extends CallOptions<T, E> {
+  /** The work. */
+  main: Main<R>;
+  /** Checks Main's first bound argument, or as a list, each in turn. Main gets the parsed values. */
+  input?: Schema | readonly Schema[] | undefined;
+  /** Checks Main's value. OnSuccess gets the parsed one. */
+  output?: Schema<unknown, Parsed> | undefined;
+}
+
+/** A call's options once they are checked, with their types erased. */
+export type Controls = Readonly<Omit<StartOptions<unknown, unknown, unknown>, 'main'>>;
+
+export const checkHandler: Check = (handler, name) => {
+  if (typeof handler === 'function' || handler instanceof Invocable) return;
+  mustBe(false, name, 'a function or an invocable', handler);
+};
+
+const checkOperations: Check = (operations, name) => void callsOf(toList(operations), name);
+
+/** The checks of every option of `start`. */
+export const START_CHECKS: Record<keyof StartOptions<unknown, unknown>, Check> = {
+  main: checkHandler,
+  onSuccess: checkHandler,
+  onError: checkHandler,
+  onFinally: checkHandler,
+  onProgress: checkHandler,
+  context: checkContext,
+  name: checkString,
+  meta: checkAnything,
+  input: (schemas, name) => toList(schemas).forEach((schema) => checkSchema(schema, name)),
+  output: checkSchema,
+  signal: checkSignal,
+  timeout: checkDuration,
+  totalTimeout: checkDuration,
+  retry: checkRetry,
+  after: checkOperations,
+  afterSuccess: checkOperations,
+  // An object would be compared by identity, so `['user', id]` would never match.
+  key: (key, name) => mustBe(Object(key) !== key, name, 'a string, number or symbol', key),
+  overlap: checkOneOf(['latest', 'share', 'queue']),
+};

@@ -1,0 +1,30 @@
+import { waitFor } from '../primitives/wait-for.js';
+import type { Call } from './call.js';
+
+/** Calls `listener` with each call's index as it finishes. Returns the function that stops that. */
+export function watchFinish(calls: readonly Call[], listener: (index: number) => void): () => void {
+  const links = calls.map((call, index) => call.onFinish(() => listener(index)));
+  return () => links.forEach((link) => link?.remove());
+}
+
+export function allFinished(calls: readonly Call[], ms?: number): Promise<boolean> {
+  return waitFor(ms, false, (done) => {
+    // One listener moves along the list, so a million calls cost no more memory than one.
+    let index = 0;
+    let link: ReturnType<Call['onFinish']>;
+    const advance = (): void => {
+      while (calls[index]?.finished) index++;
+      if (index < calls.length) link = calls[index]!.onFinish(advance);
+      else done(true);
+    };
+    advance();
+    return () => link?.remove();
+  });
+}
+
+export function firstFinished(calls: readonly Call[], ms?: number): Promise<number | undefined> {
+  return waitFor<number | undefined>(ms, undefined, (done) => {
+    if (!calls.length) done(undefined);
+    return watchFinish(calls, done);
+  });
+}

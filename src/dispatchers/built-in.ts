@@ -1,0 +1,29 @@
+import { InvocableError } from '../errors.js';
+import type { Dispatcher } from './dispatcher.js';
+import { macrotask } from './macrotask.js';
+import { microtask } from './microtask.js';
+
+let pool: Dispatcher | undefined;
+let loading: Promise<{ sharedPool: Dispatcher }> | undefined;
+
+/** Loads the shared pool on first use, so that the root entry holds none of its code. */
+const worker: Dispatcher = {
+  name: 'worker',
+  dispatch: (job) =>
+    pool
+      ? pool.dispatch(job)
+      : (loading ??= import('./worker/shared-pool.js')).then(
+          ({ sharedPool }) => {
+            pool = sharedPool;
+            if (!job.ended) return pool.dispatch(job);
+          },
+          (cause) => {
+            loading = undefined;
+            const message = "The worker pool's code did not load. See cause.";
+            throw new InvocableError('worker-start', message, { cause });
+          },
+        ),
+};
+
+/** The dispatchers that a context can name. */
+export const BUILT_IN = { microtask, macrotask, worker };

@@ -1,0 +1,7 @@
+import type { Dispatcher } from './dispatcher.js';
+
+/** Runs Main as soon as possible. Every job is dispatched from a microtask, so that is now. */
+export const microtask: Dispatcher = {
+  name: 'microtask',
+  dispatch: (job) => job.run(),
+};

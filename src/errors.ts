@@ -1,0 +1,225 @@
+/**
+ * The stable `code` of each error that the library makes. Later releases may add codes.
+ *
+ * @example
+ * ```ts
+ * const worthAnotherTry: ErrorCode[] = ['timeout', 'queue-full'];
+ * ```
+ */
+export type ErrorCode =
+  | 'cancelled'
+  | 'timeout'
+  | 'invalid-input'
+  | 'invalid-output'
+  | 'thrown-value'
+  | 'dependency-failed'
+  | 'queue-full'
+  | 'closed'
+  | 'worker-crashed'
+  | 'worker-start'
+  | 'not-cloneable'
+  | 'not-self-contained'
+  | 'unknown-task'
+  | 'remote-unavailable'
+  | 'too-large';
+
+// A registered symbol is the same in every copy of the package, which a class is not.
+const BRAND = Symbol.for('invocables.error');
+
+/**
+ * The base of every error that the library makes. Tell them apart with {@link isInvocableError}.
+ *
+ * @example
+ * ```ts
+ * const full = new InvocableError('queue-full', 'Too many uploads are waiting.');
+ * ```
+ */
+export class InvocableError<Code extends ErrorCode = ErrorCode> extends Error {
+  /** The name of the class, also after minification. */
+  override name = 'InvocableError';
+  /** What went wrong. Unlike the message, it never changes between releases. */
+  readonly code: Code;
+
+  /** Makes an error with the given code. */
+  constructor(code: Code, message: string, options?: { cause?: unknown }) {
+    super(message, options);
+    this.code = code;
+  }
+
+  /** @internal */
+  get [BRAND](): true {
+    return true;
+  }
+}
+
+/** Who cancelled a call: `cancel()`, its `signal`, a newer call with its `key`, or `close()`. */
+export type CancelReason = 'cancel' | 'signal' | 'superseded' | 'closed';
+
+const CANCELLED_BY: Record<CancelReason, string> = {
+  cancel: 'cancel()',
+  signal: 'its signal',
+  superseded: 'a newer call with the same key',
+  closed: 'close()',
+};
+
+/**
+ * A call was cancelled. `cause` is what was passed to `cancel`, or the signal's reason.
+ *
+ * @example
+ * ```ts
+ * const superseded = (error: unknown) => isCancelled(error) && error.reason === 'superseded';
+ * ```
+ */
+export class CancelledError extends InvocableError<'cancelled'> {
+  /** The name of the class, also after minification. */
+  override name = 'CancelledError';
+  /** Who cancelled the call. */
+  readonly reason: CancelReason;
+  /** The error of the last attempt that failed before this, if one did. */
+  readonly lastError: unknown;
+
+  /** Makes the error for a cancellation. */
+  constructor(reason: CancelReason = 'cancel', options?: { cause?: unknown; lastError?: unknown }) {
+    super(
+      'cancelled',
+      `The call was cancelled by ${CANCELLED_BY[reason]}. Check isCancelled(error) to ignore this.`,
+      options,
+    );
+    this.reason = reason;
+    this.lastError = options?.lastError;
+  }
+}
+
+/**
+ * A call ran past its `timeout` or `totalTimeout`, or its signal came from `AbortSignal.timeout`.
+ *
+ * @example
+ * ```ts
+ * const why = (error: unknown) => (error instanceof TimeoutError ? error.lastError : error);
+ * ```
+ */
+export class TimeoutError extends InvocableError<'timeout'> {
+  /** The name of the class, also after minification. */
+  override name = 'TimeoutError';
+  /** The error of the last attempt that failed before this, if one did. */
+  readonly lastError: unknown;
+
+  /** Makes the error for a time limit. */
+  constructor(message: string, options?: { cause?: unknown; lastError?: unknown }) {
+    super('timeout', message, options);
+    this.lastError = options?.lastError;
+  }
+}
+
+/** One thing that a schema found wrong. */
+export interface ValidationIssue {
+  /** The schema's own words. */
+  readonly message: string;
+  /** Where in the value; empty for the value itself. */
+  readonly path: readonly PropertyKey[];
+}
+
+/**
+ * An argument did not match the `input` schema, or Main's value the `output` schema.
+ *
+ * @example
+ * ```ts
+ * const fields = (error: ValidationError) => error.issues.map((issue) => issue.path.join('.'));
+ * ```
+ */
+export class ValidationError extends InvocableError<'invalid-input' | 'invalid-output'> {
+  /** The name of the class, also after minification. */
+  override name = 'ValidationError';
+  /** Everything that the schema found wrong. */
+  readonly issues: readonly ValidationIssue[];
+
+  /** Makes the error, with each issue's path and words in its message. */
+  constructor(code: 'invalid-input' | 'invalid-output', issues: readonly ValidationIssue[]) {
+    const found = issues.map(
+      ({ path, message }) => `${path.map(String).join('.') || '(root)'}: ${message}`,
+    );
+    super(code, `Invalid ${code.slice('invalid-'.length)}. ${found.join('; ')}`);
+    this.issues = issues;
+  }
+}
+
+/**
+ * Main threw something that is no `Error`. That value is the `cause`, untouched.
+ *
+ * @example
+ * ```ts
+ * const thrown = (error: Error) => (error instanceof ThrownValueError ? error.cause : error);
+ * ```
+ */
+export class ThrownValueError extends InvocableError<'thrown-value'> {
+  /** The name of the class, also after minification. */
+  override name = 'ThrownValueError';
+
+  /** Wraps a thrown value. */
+  constructor(cause: unknown) {
+    super(
+      'thrown-value',
+      `A value that is no Error was thrown (${typeOf(cause)}). Read it from this error's cause.`,
+      { cause },
+    );
+  }
+}
+
+/** The error that goes with a code, as {@link isInvocableError} narrows it. */
+export type ErrorWithCode<Code extends ErrorCode> = InvocableError<Code> &
+  (Code extends 'cancelled'
+    ? CancelledError
+    : Code extends 'timeout'
+      ? TimeoutError
+      : Code extends 'invalid-input' | 'invalid-output'
+        ? ValidationError
+        : Code extends 'worker-crashed'
+          ? {
+              /** The thread's exit code, where there is one. */
+              readonly exitCode?: number;
+            }
+          : Code extends 'remote-unavailable'
+            ? {
+                /** Whether the job may have reached a server all the same. */
+                readonly mayHaveRun: boolean;
+              }
+            : unknown);
+
+/**
+ * Tells whether the library made this error, and if `code` is given, whether it has that code.
+ * Unlike `instanceof`, it works across two copies of the package.
+ *
+ * @example
+ * ```ts
+ * const issues = (e: unknown) => (isInvocableError(e, 'invalid-input') ? e.issues : []);
+ * ```
+ */
+export function isInvocableError<Code extends ErrorCode = ErrorCode>(
+  error: unknown,
+  code?: Code,
+): error is ErrorWithCode<Code> {
+  try {
+    const known = error as InvocableError | undefined;
+    return known?.[BRAND] === true && (!code || known.code === code);
+  } catch {
+    // Any value can be an Err, even a proxy that throws when it is read.
+    return false;
+  }
+}
+
+/**
+ * Tells whether an error is a {@link CancelledError}, of any copy of the package.
+ *
+ * @example
+ * ```ts
+ * const onError = (error: Error) => isCancelled(error) || console.warn(error);
+ * ```
+ */
+export function isCancelled(error: unknown): error is CancelledError {
+  return isInvocableError(error, 'cancelled');
+}
+
+/** Names a value's type for a message, and never shows the value, which may be a secret. */
+export function typeOf(value: unknown): string {
+  return value === null ? 'null' : typeof value;
+}

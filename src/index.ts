@@ -1,0 +1,52 @@
+/**
+ * Invocables, calls, contexts, errors, services and named tasks.
+ *
+ * @module invocables
+ */
+export { AsyncAction, type ActionOptions } from './async-action.js';
+export { AsyncFunction } from './async-function.js';
+
+export {
+  InvocableAction0,
+  InvocableAction1,
+  InvocableAction2,
+  InvocableAction3,
+  InvocableAction4,
+} from './invocables/actions.js';
+export { callScope, type CallScope } from './invocables/call-scope.js';
+export {
+  InvocableFunction0,
+  InvocableFunction1,
+  InvocableFunction2,
+  InvocableFunction3,
+  InvocableFunction4,
+} from './invocables/functions.js';
+export type { BoundInvocable, OpenInvocable } from './invocables/invocable.js';
+
+export { AsyncContext } from './context/async-context.js';
+export type { CallInfo } from './context/call-info.js';
+export type { Handler, HandlerError, HandlerPhase } from './context/handlers.js';
+export type { Hooks } from './context/hooks.js';
+export type { Interceptor, Next } from './context/interceptors.js';
+export { Operation, waitAll, waitAny, type OperationStatus } from './context/operation.js';
+export type { RetryOptions } from './context/retry.js';
+export type { Schema } from './context/schemas.js';
+export type { ContextOptions } from './context/settings.js';
+export type { CallOptions, Main, StartOptions } from './context/start-options.js';
+export type { Dispatcher, Job } from './dispatchers/dispatcher.js';
+
+export {
+  CancelledError,
+  InvocableError,
+  isCancelled,
+  isInvocableError,
+  ThrownValueError,
+  TimeoutError,
+  ValidationError,
+  type CancelReason,
+  type ErrorCode,
+  type ValidationIssue,
+} from './errors.js';
+
+export { defineTasks, remoteTasks } from './tasks/define-tasks.js';
+export { registerError } from './transport/register-error.js';

@@ -1,0 +1,57 @@
+/** A value's place in a {@link List}. */
+export class Link<T> {
+  declare readonly value: T;
+  declare list: List<T> | undefined;
+  declare previous: Link<T> | undefined;
+  declare next: Link<T> | undefined;
+
+  constructor(list: List<T>, value: T) {
+    this.value = value;
+    this.list = list;
+    this.previous = list.last;
+    this.next = undefined;
+  }
+
+  /** Takes the value out of its list, if it is still there. */
+  remove(): void {
+    const { list, previous, next } = this;
+    if (!list) return;
+    if (previous) previous.next = next;
+    else list.first = next;
+    if (next) next.previous = previous;
+    else list.last = previous;
+    list.size--;
+    this.list = this.previous = this.next = undefined;
+  }
+}
+
+/**
+ * A queue that any member can leave in constant time. An array cannot do that, and taking the
+ * first member of a `Set` again and again is quadratic in V8.
+ */
+export class List<T> {
+  first: Link<T> | undefined;
+  last: Link<T> | undefined;
+  size = 0;
+
+  add(value: T): Link<T> {
+    const link = new Link(this, value);
+    if (this.last) this.last.next = link;
+    else this.first = link;
+    this.size++;
+    return (this.last = link);
+  }
+
+  shift(): T | undefined {
+    const { first } = this;
+    first?.remove();
+    return first?.value;
+  }
+}
+
+export type Listeners = List<() => void>;
+
+/** Calls and removes each listener. One may remove others meanwhile. */
+export function fire(listeners: Listeners | undefined): void {
+  while (listeners?.size) listeners.shift()!();
+}

@@ -1,0 +1,73 @@
+import { isObject } from '../check-options.js';
+import { defineField } from './error-record.js';
+
+/** Whether a structured clone goes into this object: an array, a `Map`, a `Set`, or fields. */
+export function isContainer(value: object): boolean {
+  if (Array.isArray(value) || value instanceof Map || value instanceof Set) return true;
+  const tag = Object.prototype.toString.call(value).slice('[object '.length, -1);
+  // The platform's classes have their global's name as a tag. Any other tag is a user's.
+  return (
+    tag === 'Object' || (!(tag in globalThis) && !ArrayBuffer.isView(value) && hasFields(value))
+  );
+}
+
+function hasFields(value: object): boolean {
+  return Object.keys(value).length > 0;
+}
+
+function childrenOf(container: object): Iterable<unknown> {
+  if (container instanceof Map) return [...container.keys(), ...container.values()] as unknown[];
+  return container instanceof Set ? container : Object.values(container);
+}
+
+/**
+ * Whether `test` holds for `root` or anything in it. It goes only into objects that `enter`
+ * accepts, into each once, and uses no stack however deep they nest.
+ */
+export function someValue(
+  root: unknown,
+  test: (value: unknown) => boolean,
+  enter: (value: object) => boolean,
+): boolean {
+  // A Set's iterator also visits what is added meanwhile.
+  const containers = new Set<object>();
+  const visit = (value: unknown): boolean => {
+    if (test(value)) return true;
+    if (isObject(value) && enter(value)) containers.add(value);
+    return false;
+  };
+  if (visit(root)) return true;
+  for (const container of containers) {
+    for (const child of childrenOf(container)) if (visit(child)) return true;
+  }
+  return false;
+}
+
+/** An empty container of the same sort. An instance of a class becomes a plain object. */
+export function emptyLike(container: object): object {
+  if (Array.isArray(container)) return new Array<unknown>(container.length);
+  if (container instanceof Map) return new Map();
+  return container instanceof Set ? new Set() : {};
+}
+
+/** Fills `target` with the children of `source`, each mapped. The two may be the same object. */
+export function mapChildren(
+  source: object,
+  target: object,
+  map: (child: unknown) => unknown,
+): void {
+  if (source instanceof Map && target instanceof Map) {
+    const entries = [...(source as Map<unknown, unknown>)];
+    target.clear();
+    for (const [key, value] of entries) target.set(map(key), map(value));
+  } else if (source instanceof Set && target instanceof Set) {
+    const values = [...(source as Set<unknown>)];
+    target.clear();
+    for (const value of values) target.add(map(value));
+  } else {
+    for (const [key, value] of Object.entries(source)) {
+      if (key === '__proto__') defineField(target, key, map(value));
+      else (target as Record<string, unknown>)[key] = map(value);
+    }
+  }
+}

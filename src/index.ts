@@ -50,3 +50,12 @@ export {
 
 export { defineTasks, remoteTasks } from './tasks/define-tasks.js';
 export { registerError } from './transport/register-error.js';
+
+export { defineCall, type CallDefinition } from './services/define-call.js';
+export type { DefinedCall, DefinitionOptions } from './services/definition.js';
+export {
+  wrapService,
+  type MethodOptions,
+  type ServiceOptions,
+  type WrappedService,
+} from './services/wrap-service.js';

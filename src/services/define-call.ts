@@ -1,0 +1,73 @@
+import { checkFunction } from '../check-options.js';
+import { checkSchema, type Schema } from '../context/schemas.js';
+import { callScope, type CallScope } from '../invocables/call-scope.js';
+import type { AnyFunction } from '../invocables/invocable.js';
+import type { ErrorOf, ValueOf } from '../outcome.js';
+import {
+  checkDefinition,
+  define,
+  mergeOptions,
+  type DefinedCall,
+  type Definition,
+  type DefinitionOptions,
+} from './definition.js';
+
+/**
+ * The options of {@link defineCall}. The caller passes `Input`, Main gets `Parsed` and returns `R`,
+ * and the `output` schema, if there is one, gives `Output`.
+ *
+ * @example
+ * ```ts
+ * const double: CallDefinition<number, number> = { main: (n) => 2 * n, timeout: 100 };
+ * ```
+ */
+export interface CallDefinition<
+  R,
+  Parsed,
+  Input = Parsed,
+  Output = never,
+> extends DefinitionOptions<
+  [input: NoInfer<Input>],
+  NoInfer<[Output] extends [never] ? ValueOf<R> : Output>,
+  NoInfer<ErrorOf<R> | Error>
+> {
+  /** The work. It gets the parsed input. */
+  main: (input: Parsed, scope: CallScope) => R;
+  /** Checks what the caller passes, and may transform it. */
+  input?: Schema<Input, Parsed> | undefined;
+  /** Checks Main's value, and may transform it. */
+  output?: Schema<unknown, Output> | undefined;
+}
+
+/**
+ * Defines a call once, with its schemas and options, and returns the function that starts it.
+ * Write `main` before the handlers, so that their types are inferred.
+ *
+ * @example
+ * ```ts
+ * import { z } from 'zod';
+ * const getCustomer = defineCall({
+ *   input: z.number().int(),
+ *   output: z.object({ name: z.string() }),
+ *   main: (id, { signal }) => fetch(`/customers/${id}`, { signal }).then((r) => r.json()),
+ *   retry: 2,
+ * });
+ * const { name } = await getCustomer(7).orThrow();
+ * ```
+ */
+export function defineCall<R, Parsed = void, Input = Parsed, Output = never>(
+  definition: CallDefinition<R, Parsed, Input, Output>,
+): NoInfer<
+  DefinedCall<
+    undefined extends Input ? [input?: Input] : [input: Input],
+    [Output] extends [never] ? ValueOf<R> : Output,
+    ErrorOf<R> | Error
+  >
+>;
+export function defineCall(definition: object): unknown {
+  const checks = { main: checkFunction, input: checkSchema, output: checkSchema };
+  checkDefinition(definition, checks, 'defineCall');
+  const { main, ...options } = definition as Definition & { main: AnyFunction };
+  checkFunction(main, 'main');
+  return define(main, (args) => [args[0], callScope], mergeOptions({}, options));
+}

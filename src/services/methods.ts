@@ -1,0 +1,50 @@
+import type { AnyFunction } from '../invocables/invocable.js';
+import { taskOf } from '../tasks/define-tasks.js';
+
+/** The object and what it inherits from, short of what every object or function of any realm has. */
+function* ancestry(object: object): Generator<object> {
+  let owner: object | null = object;
+  while (owner && owner !== Function.prototype && !Object.hasOwn(owner, 'isPrototypeOf')) {
+    yield owner;
+    owner = Object.getPrototypeOf(owner) as object | null;
+  }
+}
+
+/** An object's methods, and its getters, which may give one. No getter is run. */
+export function findMethods(object: object): Map<string, AnyFunction | 'getter'> {
+  const found = new Map<string, AnyFunction | 'getter'>();
+  // With a `then`, the wrapper could not be returned from an async function.
+  const seen = new Set(['constructor', 'then']);
+  for (const owner of ancestry(object)) {
+    for (const [name, field] of Object.entries(Object.getOwnPropertyDescriptors(owner))) {
+      if (seen.has(name)) continue;
+      seen.add(name);
+      if (typeof field.value === 'function') found.set(name, field.value as AnyFunction);
+      else if (field.get !== undefined) found.set(name, 'getter');
+    }
+  }
+  return found;
+}
+
+/** The name of an instance's class, or of a class itself. A plain object has none. */
+export function classNameOf(object: object): string | undefined {
+  const read = (owner: unknown, name: string): unknown =>
+    owner && Object.getOwnPropertyDescriptor(owner, name)?.value;
+  const [, prototype] = ancestry(object);
+  const name = read(typeof object === 'function' ? object : read(prototype, 'constructor'), 'name');
+  return typeof name === 'string' ? name : undefined;
+}
+
+// Code reaches its receiver only by these words, unless its source is hidden. A `this` that is
+// followed by a word other than an operator is prose, in a comment or a string.
+const MAY_USE_THIS =
+  /\bthis\b(?! +(?!in\b|instanceof\b)[a-z])|\b(super|eval)\b|\[(native code|bytecode)]/;
+
+/**
+ * A method as Main, which gets no `this`. It is bound only if it has to be, because a bound
+ * function cannot go to a thread. One that needs its object could not run there anyway.
+ */
+export function asMain(method: AnyFunction, object: object): AnyFunction {
+  if (taskOf(method) || !MAY_USE_THIS.test(Function.prototype.toString.call(method))) return method;
+  return method.bind(object);
+}

@@ -1,0 +1,199 @@
+import { checkOneOf, isObject, mustBe, toList, type Check } from '../check-options.js';
+import type { Schema } from '../context/schemas.js';
+import { START_CHECKS } from '../context/start-options.js';
+import { dataArguments, type CallScope } from '../invocables/call-scope.js';
+import type { AnyFunction } from '../invocables/invocable.js';
+import type { ErrorOf, ValueOf } from '../outcome.js';
+import { isRemoteTasks } from '../tasks/define-tasks.js';
+import {
+  checkDefinition,
+  define,
+  mergeOptions,
+  type DefinedCall,
+  type Definition,
+  type DefinitionOptions,
+} from './definition.js';
+import { asMain, classNameOf, findMethods } from './methods.js';
+
+/** The names of the methods that {@link wrapService} wraps. */
+export type MethodName<Service> = {
+  [Name in keyof Service]-?: NonNullable<Service[Name]> extends (...args: never) => unknown
+    ? Exclude<Name, symbol | 'then'>
+    : never;
+}[keyof Service];
+
+/** A schema for each of the first parameters, with those that take the `CallScope` left out. */
+export type InputSchemas<Args extends readonly unknown[]> = Args extends readonly []
+  ? readonly []
+  : Args[number][] extends Args
+    ? readonly Schema<unknown, Args[number]>[]
+    : Args extends readonly [unknown?, ...infer Rest]
+      ? unknown extends Args[0]
+        ? readonly [Schema?, ...InputSchemas<Rest>]
+        : NonNullable<Args[0]> extends CallScope
+          ? InputSchemas<Rest>
+          : readonly [Schema<unknown, Args[0]>?, ...InputSchemas<Rest>]
+      : readonly Schema[];
+
+/**
+ * The options of one method, which takes `Args` and returns `R`. They replace the service's.
+ *
+ * @example
+ * ```ts
+ * import { z } from 'zod';
+ * const byId: MethodOptions<[id: number], unknown> = { input: z.number(), key: (id) => id };
+ * ```
+ */
+export interface MethodOptions<
+  Args extends readonly unknown[],
+  R,
+  Output = unknown,
+> extends DefinitionOptions<
+  Args,
+  NoInfer<unknown extends Output ? ValueOf<R> : Output>,
+  ErrorOf<R> | Error
+> {
+  /** Checks the first argument, or as a list, each in turn. The method gets the parsed values. */
+  input?: InputSchemas<Args>[0] | InputSchemas<Args> | undefined;
+  /** Checks the method's value, and gives the call its type. */
+  output?: Schema<unknown, Output> | undefined;
+}
+
+/** The parameters of a method. */
+export type ArgsOf<Method> = Method extends (...args: infer Args) => unknown ? Args : never;
+
+/** What a method returns. */
+export type ReturnOf<Method> = Method extends (...args: never) => infer R ? R : never;
+
+/**
+ * The options of {@link wrapService}. `Outputs` holds what each method's `output` schema gives.
+ *
+ * @example
+ * ```ts
+ * const options: ServiceOptions<Storage> = { name: 'storage', retry: 1 };
+ * ```
+ */
+export interface ServiceOptions<
+  Service,
+  Outputs = Partial<Record<MethodName<Service>, unknown>>,
+> extends DefinitionOptions<unknown[], unknown, unknown> {
+  /** Calls are named `name.method`. By default the object's class name, if it has one. */
+  name?: string | undefined;
+  /** Options for single methods. */
+  methods?: {
+    [Name in keyof Outputs]: Name extends MethodName<Service>
+      ? MethodOptions<ArgsOf<Service[Name]>, ReturnOf<Service[Name]>, Outputs[Name]>
+      : never;
+  };
+}
+
+/**
+ * A service whose methods each return an `Operation`.
+ *
+ * @example
+ * ```ts
+ * const storage: WrappedService<Storage> = wrapService(localStorage);
+ * ```
+ */
+export type WrappedService<Service, Outputs = unknown> = {
+  readonly [Name in keyof Service as Name & MethodName<Service>]: DefinedCall<
+    ArgsOf<Service[Name]>,
+    Name extends keyof Outputs
+      ? unknown extends Outputs[Name]
+        ? ValueOf<ReturnOf<Service[Name]>>
+        : Outputs[Name]
+      : ValueOf<ReturnOf<Service[Name]>>,
+    ErrorOf<ReturnOf<Service[Name]>> | Error
+  >;
+};
+
+const checkMethods: Check = (methods, name) => {
+  mustBe(isObject(methods), name, 'an object', methods);
+  const { input, output } = START_CHECKS;
+  for (const [method, options] of Object.entries(methods as object)) {
+    if (options != null) checkDefinition(options, { input, output }, `methods.${method}`);
+  }
+};
+
+/**
+ * Wraps the methods of an object, inherited ones too, so that each starts a call and returns its
+ * `Operation`. A method that wants the signal is passed `callScope`.
+ *
+ * @example
+ * ```ts
+ * import { z } from 'zod';
+ * declare const customers: { get(id: number): Promise<unknown> };
+ * const api = wrapService(customers, {
+ *   name: 'customers',
+ *   timeout: 5_000,
+ *   methods: { get: { output: z.object({ name: z.string() }), retry: 2 } },
+ * });
+ * const { name } = await api.get(7).orThrow();
+ * ```
+ */
+export function wrapService<Service extends object, Outputs = unknown>(
+  service: Service,
+  options?: ServiceOptions<NoInfer<Service>, Outputs>,
+): NoInfer<WrappedService<Service, Outputs>>;
+export function wrapService(service: object, options: object = {}): object {
+  mustBe(Object(service) === service, "wrapService's first argument", 'an object', service);
+  checkDefinition(options, { methods: checkMethods }, 'wrapService');
+  const { methods, ...shared } = options as Definition & { methods?: Record<string, Definition> };
+  const perMethod = new Map(Object.entries(methods ?? {}));
+  const prefix = shared.name ?? classNameOf(service);
+
+  const wrap = (name: string, method: AnyFunction): AnyFunction => {
+    const base = mergeOptions({}, { ...shared, name: prefix ? `${prefix}.${name}` : name });
+    const definition = mergeOptions(base, perMethod.get(name) ?? {});
+    return define(asMain(method, service), padFor(toList(definition.input).length), definition);
+  };
+
+  // What a getter or `remoteTasks` gives is known only on use. It is wrapped once, to keep its keys.
+  const latest = new Map<string, { method: unknown; wrapped: AnyFunction }>();
+  const wrapOnUse = (name: string): AnyFunction | undefined => {
+    const method: unknown = service[name as keyof object];
+    if (typeof method !== 'function') return;
+    if (latest.get(name)?.method !== method) {
+      latest.set(name, { method, wrapped: wrap(name, method as AnyFunction) });
+    }
+    return latest.get(name)!.wrapped;
+  };
+
+  if (isRemoteTasks(service)) {
+    // A wrong definition should throw now, as it does for any other service.
+    for (const name of perMethod.keys()) wrapOnUse(name);
+    return findingOnUse(wrapOnUse);
+  }
+
+  const found = findMethods(service);
+  const checkName = checkOneOf([...found.keys()]);
+  for (const name of perMethod.keys()) checkName(name, 'method');
+  const wrapped = {};
+  for (const [name, method] of found) {
+    const field =
+      method === 'getter'
+        ? { get: () => wrapOnUse(name) }
+        : { value: wrap(name, method), enumerable: true, writable: true };
+    Object.defineProperty(wrapped, name, { ...field, configurable: true });
+  }
+  return wrapped;
+}
+
+/** An argument that was left out is checked as `undefined`, so that its schema decides. */
+function padFor(schemas: number): (args: unknown[]) => unknown[] {
+  if (!schemas) return (args) => args;
+  return (args) => [...args, ...Array<unknown>(Math.max(0, schemas - dataArguments(args).length))];
+}
+
+function findingOnUse(find: (name: string) => unknown): object {
+  return new Proxy(
+    {},
+    {
+      // Printing the wrapper, or putting it into JSON, must not start a call.
+      get: (plain, name): unknown =>
+        typeof name === 'symbol' || name === 'toJSON' || name in plain
+          ? Reflect.get(plain, name)
+          : find(name),
+    },
+  );
+}

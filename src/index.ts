@@ -59,3 +59,6 @@ export {
   type ServiceOptions,
   type WrappedService,
 } from './services/wrap-service.js';
+
+export { logHooks, type Logger, type LogOptions } from './logging/log-hooks.js';
+export { policyInterceptor, type Policy } from './policies/policy-interceptor.js';

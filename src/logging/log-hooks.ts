@@ -1,0 +1,156 @@
+import { checkFunction, checkOneOf, checkOptions, mustBe, type Check } from '../check-options.js';
+import type { CallInfo } from '../context/call-info.js';
+import type { Hooks } from '../context/hooks.js';
+import { summarizeError } from './error-summary.js';
+import { toLoggable } from './loggable.js';
+
+/** The method of a {@link Logger} that a line goes to. */
+export type LogLevel = 'debug' | 'info' | 'warn' | 'error';
+
+/**
+ * Where {@link logHooks} writes: the console, or a logger that is called as pino is.
+ *
+ * @example
+ * ```ts
+ * const write = (fields: object, message: string) => console.log(message, fields);
+ * const logger: Logger = { debug: write, info: write, warn: write, error: write };
+ * ```
+ */
+export type Logger = Record<LogLevel, (fields: object, message: string) => unknown>;
+
+/**
+ * What {@link logHooks} adds to its lines. Each function gets the data and returns what to log.
+ *
+ * @example
+ * ```ts
+ * const options: LogOptions = { args: ([id]) => [id], levels: { succeeded: 'debug' } };
+ * ```
+ */
+export interface LogOptions {
+  /** Logs Main's arguments. Off by default. */
+  args?: boolean | ((args: readonly unknown[], call: CallInfo) => unknown) | undefined;
+  /** Logs the value of a call that succeeded. By default only if `args` is `true`. */
+  value?: boolean | ((value: unknown, call: CallInfo) => unknown) | undefined;
+  /** Logs the call's `meta`. Off by default. */
+  meta?: boolean | ((meta: CallInfo['meta'], call: CallInfo) => unknown) | undefined;
+  /**
+   * The level of each kind of line. By default `info` for `succeeded` and `cancelled`, `warn` for
+   * `retry`, and `error` for `failed` and `handlerError`.
+   */
+  levels?:
+    | Partial<Record<'succeeded' | 'cancelled' | 'failed' | 'retry' | 'handlerError', LogLevel>>
+    | undefined;
+}
+
+type LogEvent = keyof NonNullable<LogOptions['levels']>;
+
+const LEVELS: readonly LogLevel[] = ['debug', 'info', 'warn', 'error'];
+
+const DEFAULT_LEVELS: Record<LogEvent, LogLevel> = {
+  succeeded: 'info',
+  cancelled: 'info',
+  failed: 'error',
+  retry: 'warn',
+  handlerError: 'error',
+};
+
+const checkShown: Check = (shown, name) =>
+  mustBe(['boolean', 'function'].includes(typeof shown), name, 'a boolean or a function', shown);
+
+const LOG_CHECKS: Record<keyof LogOptions, Check> = {
+  args: checkShown,
+  value: checkShown,
+  meta: checkShown,
+  levels(levels, name) {
+    const checks = Object.keys(DEFAULT_LEVELS).map((event) => [event, checkOneOf(LEVELS)] as const);
+    checkOptions(levels, Object.fromEntries(checks), name);
+  },
+};
+
+/**
+ * Hooks that write one structured line for each finished call, retry and handler error. Arguments
+ * and values stay out unless asked for. Of an error and its causes they log `name`, `code`,
+ * `message` and `stack` only.
+ *
+ * @example
+ * ```ts
+ * const context = new AsyncContext({ hooks: logHooks(console, { args: ([id]) => [id] }) });
+ * ```
+ */
+export function logHooks(logger: Logger = console, options: LogOptions = {}): Hooks {
+  checkOptions(options, LOG_CHECKS, 'logHooks');
+  const { args, meta, levels } = options;
+  const value = options.value ?? args === true;
+  const levelOf = (event: LogEvent): LogLevel => levels?.[event] ?? DEFAULT_LEVELS[event];
+  for (const level of (Object.keys(DEFAULT_LEVELS) as LogEvent[]).map(levelOf)) {
+    checkFunction((logger as Partial<Logger> | null)?.[level], `logger.${level}`);
+  }
+
+  const write = (call: CallInfo, event: LogEvent, what: string, details: object): unknown => {
+    const level = levelOf(event);
+    const message = `${call.name} ${what}`;
+    const fields = {
+      event,
+      // Not `name`, which is pino's field for the logger's own.
+      call: call.name,
+      callId: call.id,
+      dispatcher: call.dispatcher,
+      attempt: call.attempt,
+      queuedMs: round(call.queuedMs),
+      durationMs: round(call.durationMs),
+      ...(args && { args: show(args, call.args, call) }),
+      ...(meta && { meta: show(meta, call.meta, call) }),
+      ...details,
+    };
+    // A console would spread an object over many lines.
+    if (!isConsole(logger)) return logger[level](fields, escapeControls(message));
+    logger[level](escapeControls(JSON.stringify({ level, msg: message, ...fields })));
+  };
+
+  return {
+    onRetry: (call, error, delayMs) =>
+      write(call, 'retry', 'will be retried', { delayMs, error: summarizeError(error) }),
+    onHandlerError: (call, error, phase) =>
+      write(call, 'handlerError', `threw in ${phase}`, { phase, error: summarizeError(error) }),
+    onFinally(call, result) {
+      if (result.isOk()) {
+        const details = value ? { value: show(value, result.value, call) } : {};
+        return write(call, 'succeeded', 'succeeded', details);
+      }
+      const error = summarizeError(result.error);
+      return call.status === 'cancelled'
+        ? write(call, 'cancelled', 'was cancelled', { error })
+        : write(call, 'failed', 'failed', { error });
+    },
+    // The failure has its line. Without this hook the console would also get the whole error.
+    onUnhandledError() {},
+  };
+}
+
+function show<T>(
+  how: true | ((data: T, call: CallInfo) => unknown),
+  data: T,
+  call: CallInfo,
+): unknown {
+  try {
+    return toLoggable(how === true ? data : how(data, call));
+  } catch (thrown) {
+    return { redactionFailed: summarizeError(thrown) };
+  }
+}
+
+function isConsole(logger: object): logger is Console {
+  return 'groupCollapsed' in logger;
+}
+
+function round(ms: number): number {
+  return Math.round(ms * 100) / 100;
+}
+
+/** Escapes whatever could end a line, steer a terminal or turn text around. JSON stays valid. */
+function escapeControls(text: string): string {
+  return text.replace(
+    /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu,
+    (control) => `\\u${control.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+}

@@ -1,0 +1,151 @@
+import {
+  context,
+  metrics,
+  ROOT_CONTEXT,
+  SpanStatusCode,
+  trace,
+  type Attributes,
+  type Context,
+  type Histogram,
+  type MeterProvider,
+  type Span,
+  type TracerProvider,
+} from '@opentelemetry/api';
+import { checkFunction, checkOptions, type Check } from '../check-options.js';
+import type { CallInfo } from '../context/call-info.js';
+import type { Hooks } from '../context/hooks.js';
+import type { Interceptor } from '../context/interceptors.js';
+import { summarizeError } from '../logging/error-summary.js';
+import { errorType } from './error-type.js';
+
+/**
+ * The options of {@link openTelemetry}.
+ *
+ * @example
+ * ```ts
+ * import { trace } from '@opentelemetry/api';
+ * const options: OpenTelemetryOptions = { tracerProvider: trace.getTracerProvider() };
+ * ```
+ */
+export interface OpenTelemetryOptions {
+  /** Where spans go. By default the global provider at the time of each call. */
+  tracerProvider?: TracerProvider | undefined;
+  /** Where durations go. By default the global provider at the time of each call. */
+  meterProvider?: MeterProvider | undefined;
+}
+
+const OPTION_CHECKS: Record<keyof OpenTelemetryOptions, Check> = {
+  tracerProvider: (provider, name) =>
+    checkFunction((provider as Record<string, unknown>).getTracer, `${name}.getTracer`),
+  meterProvider: (provider, name) =>
+    checkFunction((provider as Record<string, unknown>).getMeter, `${name}.getMeter`),
+};
+
+const SCOPE = 'invocables';
+
+// The SDK's default buckets are made for milliseconds.
+const BUCKETS = [0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60];
+
+interface Traced {
+  readonly span: Span;
+  /** The caller's context, with the call's span in it. */
+  readonly inSpan: Context;
+  readonly startedAt: number;
+}
+
+/**
+ * Options for a context that give each call a span, active inside Main, and record its duration in
+ * the histogram `invocables.call.duration`.
+ *
+ * @example
+ * ```ts
+ * const traced = AsyncContext.default.extend(openTelemetry());
+ * ```
+ */
+export function openTelemetry(options: OpenTelemetryOptions = {}): {
+  /** Start and end the spans. */
+  hooks: Hooks[];
+  /** Make a call's span the active one. */
+  interceptors: Interceptor[];
+} {
+  checkOptions(options, OPTION_CHECKS, 'openTelemetry');
+  const { tracerProvider, meterProvider } = options;
+  const traced = new WeakMap<CallInfo, Traced>();
+
+  // There is no onError or onHandlerError here. Either would keep errors off the console, and a
+  // span may be sampled out.
+  const hooks: Hooks = {
+    onStart(call) {
+      const parent = context.active();
+      const attributes = { ...labelsOf(call), 'invocables.call.id': call.id };
+      const span = (tracerProvider ?? trace)
+        .getTracer(SCOPE)
+        .startSpan(call.name, { attributes }, parent);
+      traced.set(call, { span, inSpan: trace.setSpan(parent, span), startedAt: performance.now() });
+    },
+
+    onRetry(call, error, delayMs) {
+      traced.get(call)?.span.addEvent('invocables.retry', {
+        'invocables.call.attempt': call.attempt,
+        'invocables.retry.delay': delayMs / 1000,
+        'error.type': errorType(error),
+        'exception.message': summarizeError(error).message,
+      });
+    },
+
+    onFinally(call, result) {
+      const found = traced.get(call);
+      if (!found) return;
+      const { span, inSpan, startedAt } = found;
+      // The span ends with the outcome, however long the handlers took.
+      const endedAt = Math.min(startedAt + call.durationMs, performance.now());
+      const labels: Attributes = { ...labelsOf(call), 'invocables.call.status': call.status };
+      // By the conventions, a cancellation that the caller chose is no error.
+      if (result.isErr() && call.status === 'failed') {
+        const type = (labels['error.type'] = errorType(result.error));
+        const { name = type, message, stack } = summarizeError(result.error);
+        span.recordException({ name, message, stack }, endedAt);
+        span.setStatus({ code: SpanStatusCode.ERROR, message });
+      }
+      span.setAttributes({
+        ...labels,
+        'invocables.call.attempt': call.attempt,
+        'invocables.call.queued': call.queuedMs / 1000,
+      });
+      span.end(endedAt);
+      const histogram = durationsOf(meterProvider ?? metrics.getMeterProvider());
+      histogram.record(call.durationMs / 1000, labels, inSpan);
+    },
+  };
+
+  const activate: Interceptor = (call, next) => {
+    const found = traced.get(call);
+    if (!found) return next();
+    // A browser has lost the caller's context by now. Elsewhere an interceptor may have added to it.
+    const active = context.active();
+    const inSpan = active === ROOT_CONTEXT ? found.inSpan : trace.setSpan(active, found.span);
+    return context.with(inSpan, next);
+  };
+
+  return { hooks: [hooks], interceptors: [activate] };
+}
+
+function labelsOf(call: CallInfo): Attributes {
+  return { 'invocables.call.name': call.name, 'invocables.dispatcher': call.dispatcher };
+}
+
+const histograms = new WeakMap<MeterProvider, Histogram>();
+
+/** Looked up for each call, because one that was made before the SDK started would stay mute. */
+function durationsOf(provider: MeterProvider): Histogram {
+  let histogram = histograms.get(provider);
+  if (!histogram) {
+    histogram = provider.getMeter(SCOPE).createHistogram('invocables.call.duration', {
+      description: 'Time from the start of a call to its outcome, queueing and retries included.',
+      unit: 's',
+      advice: { explicitBucketBoundaries: BUCKETS },
+    });
+    histograms.set(provider, histogram);
+  }
+  return histogram;
+}

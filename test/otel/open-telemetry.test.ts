@@ -1,0 +1,249 @@
+import { SpanStatusCode, context, metrics, propagation, trace } from '@opentelemetry/api';
+import { AsyncLocalStorageContextManager } from '@opentelemetry/context-async-hooks';
+import {
+  AggregationTemporality,
+  InMemoryMetricExporter,
+  MeterProvider,
+  PeriodicExportingMetricReader,
+} from '@opentelemetry/sdk-metrics';
+import {
+  BasicTracerProvider,
+  InMemorySpanExporter,
+  SimpleSpanProcessor,
+} from '@opentelemetry/sdk-trace-base';
+import { AsyncContext, AsyncFunction } from 'invocables';
+import { openTelemetry } from 'invocables/otel';
+import { err } from 'neverthrow';
+import { afterEach, beforeEach, describe, expect, it, vi } from 'vitest';
+import { gate, hang, nextTurn, sleep } from '../support/time.js';
+
+function createSdk() {
+  const spanExporter = new InMemorySpanExporter();
+  const exporter = new InMemoryMetricExporter(AggregationTemporality.CUMULATIVE);
+  const reader = new PeriodicExportingMetricReader({ exporter });
+  const spans = () => spanExporter.getFinishedSpans();
+  return {
+    tracerProvider: new BasicTracerProvider({
+      spanProcessors: [new SimpleSpanProcessor(spanExporter)],
+    }),
+    meterProvider: new MeterProvider({ readers: [reader] }),
+    spans,
+    span: (name) => spans().find((span) => span.name === name),
+    async histogram() {
+      await reader.forceFlush();
+      return exporter.getMetrics().at(-1)?.scopeMetrics[0].metrics[0];
+    },
+  };
+}
+
+// Made before any SDK is registered, as it is in an app that builds its contexts on import.
+const traced = new AsyncContext().extend(openTelemetry());
+const start = (main, options = {}) =>
+  AsyncFunction.start({ name: 'call', main, context: traced, ...options });
+
+const inSpan = (name, work) =>
+  trace.getTracer('app').startActiveSpan(name, async (span) => {
+    await work();
+    span.end();
+  });
+const seconds = ([whole, nanos]) => whole + nanos / 1e9;
+
+let sdk;
+
+function parentOf(name) {
+  const id = sdk.span(name).parentSpanContext?.spanId;
+  return sdk.spans().find((span) => span.spanContext().spanId === id)?.name;
+}
+
+beforeEach(() => {
+  sdk = createSdk();
+  context.setGlobalContextManager(new AsyncLocalStorageContextManager().enable());
+  trace.setGlobalTracerProvider(sdk.tracerProvider);
+  metrics.setGlobalMeterProvider(sdk.meterProvider);
+});
+
+afterEach(async () => {
+  await sdk.meterProvider.shutdown();
+  for (const api of [context, trace, metrics]) api.disable();
+});
+
+describe('openTelemetry', () => {
+  it('gives a success one span, with its status unset and nothing of its value', async () => {
+    const operation = start(() => 'hunter2');
+    await operation;
+    expect(sdk.spans()).toMatchObject([
+      { name: 'call', status: { code: SpanStatusCode.UNSET }, events: [] },
+    ]);
+    expect(sdk.span('call').attributes).toEqual({
+      'invocables.call.id': operation.id,
+      'invocables.call.name': 'call',
+      'invocables.call.status': 'succeeded',
+      'invocables.call.attempt': 1,
+      'invocables.call.queued': expect.any(Number),
+      'invocables.dispatcher': 'microtask',
+    });
+  });
+
+  it.each(['microtask', 'macrotask'])(
+    "puts each span under its caller's and over Main's, also after queueing (%s)",
+    async (dispatcher) => {
+      const narrow = traced.extend({ dispatcher, concurrency: 1 });
+      const request = (n) =>
+        inSpan(`request ${n}`, () =>
+          start(() => nextTurn().then(() => inSpan(`query ${n}`, nextTurn)), {
+            name: `call ${n}`,
+            context: narrow,
+            onSuccess: () => inSpan(`render ${n}`, nextTurn),
+          }),
+        );
+      await Promise.all([1, 2, 3].map(request));
+      for (const n of [1, 2, 3]) {
+        const parents = ['call', 'query', 'render'].map((name) => parentOf(`${name} ${n}`));
+        expect(parents).toEqual([`request ${n}`, `call ${n}`, `request ${n}`]);
+      }
+    },
+  );
+
+  it("keeps the caller's baggage inside Main", async () => {
+    const baggage = propagation.createBaggage({ tenant: { value: '7' } });
+    const operation = context.with(propagation.setBaggage(context.active(), baggage), () =>
+      start(() => propagation.getActiveBaggage()),
+    );
+    expect(await operation.orThrow()).toBe(baggage);
+  });
+
+  it('records retries as events of the one span, which they do not fail', async () => {
+    const reset = Object.assign(new Error('reset'), { code: 'ECONNRESET' });
+    await start(({ attempt }) => attempt < 3 && Promise.reject(reset), {
+      retry: { retries: 5, delay: 2 },
+    });
+    const retried = (attempt) => ({
+      name: 'invocables.retry',
+      attributes: {
+        'invocables.call.attempt': attempt,
+        'invocables.retry.delay': 0.002,
+        'error.type': 'ECONNRESET',
+        'exception.message': 'reset',
+      },
+    });
+    expect(sdk.spans()).toMatchObject([
+      { status: { code: SpanStatusCode.UNSET }, events: [retried(1), retried(2)] },
+    ]);
+    expect(sdk.span('call').attributes).not.toHaveProperty(['error.type']);
+  });
+
+  it('records a failure as the status, error.type and an exception', async () => {
+    const error = Object.assign(new RangeError('too far'), { token: 'hunter2' });
+    await start(() => Promise.reject(error));
+    const { status, attributes, events } = sdk.span('call');
+    expect(status).toEqual({ code: SpanStatusCode.ERROR, message: 'too far' });
+    expect(attributes['error.type']).toBe('RangeError');
+    expect(events.map(({ name, attributes }) => [name, attributes])).toEqual([
+      [
+        'exception',
+        {
+          'exception.type': 'RangeError',
+          'exception.message': 'too far',
+          'exception.stacktrace': error.stack,
+        },
+      ],
+    ]);
+  });
+
+  it.each([
+    ['timeout', hang],
+    ['not-found', () => err({ code: 'not-found' })],
+    ['404', () => err({ code: 404 })],
+    ['Unnamed', () => Promise.reject(new (class Unnamed extends Error {})())],
+    ['AbortError', () => AbortSignal.abort().throwIfAborted()],
+    ['_OTHER', () => err('customer 7 is gone')],
+    ['_OTHER', () => err({ name: 'Alder Bakery' })],
+    ['_OTHER', () => err(undefined)],
+  ])('has the error.type %s (%#)', async (type, main) => {
+    await start(main, { timeout: 1 });
+    expect(sdk.span('call')).toMatchObject({
+      status: { code: SpanStatusCode.ERROR },
+      attributes: { 'error.type': type },
+    });
+  });
+
+  it('counts a cancellation as no error, and a refusal as one', async () => {
+    const closed = traced.extend();
+    await closed.close();
+    await start(hang, { name: 'cancelled', signal: AbortSignal.abort() });
+    await start(hang, { name: 'refused', context: closed });
+    const summaries = sdk
+      .spans()
+      .map(({ status, attributes: a }) => [
+        status.code,
+        a['invocables.call.status'],
+        a['error.type'],
+      ]);
+    expect(summaries).toEqual([
+      [SpanStatusCode.UNSET, 'cancelled', undefined],
+      [SpanStatusCode.ERROR, 'failed', 'closed'],
+    ]);
+  });
+
+  it('gives each caller of a shared Main a span, and Main to the first', async () => {
+    const main = () => inSpan('query', nextTurn);
+    await Promise.all(['a', 'b'].map((name) => start(main, { name, key: 1, overlap: 'share' })));
+    expect(
+      sdk
+        .spans()
+        .map(({ name }) => name)
+        .sort(),
+    ).toEqual(['a', 'b', 'query']);
+    expect(parentOf('query')).toBe('a');
+  });
+
+  it('records durations in seconds, up to the outcome, by name and error', async () => {
+    let durationMs;
+    const timed = traced.extend({ hooks: { onSuccess: (call) => (durationMs = call.durationMs) } });
+    await start(() => sleep(5), { context: timed, onSuccess: () => sleep(20) });
+    for (const n of [1, 2]) await start(() => err({ code: 'gone', message: `customer ${n}` }));
+
+    const { descriptor, dataPoints } = await sdk.histogram();
+    const labels = { 'invocables.call.name': 'call', 'invocables.dispatcher': 'microtask' };
+    expect(descriptor).toMatchObject({ name: 'invocables.call.duration', unit: 's' });
+    expect(dataPoints.map(({ attributes, value }) => [attributes, value.count])).toEqual([
+      [{ ...labels, 'invocables.call.status': 'succeeded' }, 1],
+      [{ ...labels, 'invocables.call.status': 'failed', 'error.type': 'gone' }, 2],
+    ]);
+    expect(dataPoints[0].value.sum).toBe(durationMs / 1000);
+    expect(dataPoints[0].value.buckets.boundaries).toContain(0.005);
+  });
+
+  it('ends the span at the outcome, not after the handlers', async () => {
+    let now = performance.now();
+    vi.spyOn(performance, 'now').mockImplementation(() => now);
+    await start(() => (now += 2_000), { onSuccess: () => (now += 60_000) });
+    expect(seconds(sdk.span('call').duration)).toBeCloseTo(2);
+  });
+
+  it('uses the providers that it is given', async () => {
+    const own = createSdk();
+    const { tracerProvider, meterProvider } = own;
+    const context = new AsyncContext(openTelemetry({ tracerProvider, meterProvider }));
+    await start(() => 1, { context });
+    expect([own.spans().length, (await own.histogram()).dataPoints.length]).toEqual([1, 1]);
+    expect([sdk.spans(), await sdk.histogram()]).toEqual([[], undefined]);
+    await meterProvider.shutdown();
+  });
+
+  it('works without an SDK, and keeps no error off the console', async () => {
+    for (const api of [context, trace, metrics]) api.disable();
+    const [lost, bug, reported] = [new Error('lost'), new Error('bug'), gate()];
+    const logged = vi.spyOn(console, 'error').mockImplementation((...args) => {
+      if (args.includes(lost)) reported.resolve();
+    });
+    start(() => Promise.reject(lost), { onFinally: () => Promise.reject(bug) });
+    await reported;
+    expect(logged.mock.calls.map((args) => args.at(-1))).toEqual([bug, lost]);
+  });
+
+  it('refuses a wrong option', () => {
+    expect(() => openTelemetry({ tracer: {} })).toThrow(/Unknown openTelemetry option "tracer"/);
+    expect(() => openTelemetry({ meterProvider: {} })).toThrow(/meterProvider.getMeter must be/);
+  });
+});

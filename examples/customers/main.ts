@@ -8,11 +8,13 @@ import {
   InvocableFunction1,
   InvocableFunction2,
   callScope,
+  logHooks,
   type CallScope,
 } from 'invocables';
+import { createCustomersClient } from './client.js';
 import type { Customer } from './customer.js';
 import { createHistory } from './history.js';
-import { listen } from './service.js';
+import { createCustomersApi, listen } from './service.js';
 
 const service = await listen();
 
@@ -41,7 +43,7 @@ function countPrimes(limit: number): number {
 }
 
 const say = (phase: string, text: string) => console.log(`  ${phase.padEnd(9)}  ${text}`);
-const warn = (error: Error) => say('OnError', error.message);
+const warn = (error: { message: string }) => say('OnError', error.message);
 const finished = (what: string) => new InvocableAction2(say, 'OnFinally', `${what} is over`);
 
 const history = createHistory();
@@ -99,6 +101,24 @@ await AsyncFunction.start(
   finished('counting'),
   onThread,
 );
+
+console.log(
+  '\nThe same service through wrapService and zod, with a line from logHooks for each call',
+);
+const logged = context.extend({ hooks: logHooks() });
+const client = createCustomersClient(service.url, logged);
+await client.restore().orThrow();
+await client.salesVolume.with({
+  onSuccess: (volume) => say('OnSuccess', `${customer.name} bought for €${volume}`),
+  onError: warn,
+})(customer.id, callScope);
+
+console.log('\nA service that sends a year as text, which the output schema catches');
+const faulty = await listen(
+  createCustomersApi([{ ...customer, since: 'last spring' as never, volume: 0 }]),
+);
+await createCustomersClient(faulty.url, logged).list.with({ onError: warn })();
+await faulty.close();
 
 console.log("\nHistory, from the context's hooks");
 history.print();

@@ -1,0 +1,82 @@
+// One successful awaited call of an async method: started by hand, wrapped, and watched.
+import assert from 'node:assert/strict';
+import {
+  AsyncContext,
+  AsyncFunction,
+  InvocableFunction1,
+  defineCall,
+  logHooks,
+  wrapService,
+} from 'invocables';
+import { nanos, nanosPerCall, times } from '../timing.js';
+
+class Counter {
+  calls = 0;
+  async next(x) {
+    this.calls++;
+    return x + 1;
+  }
+}
+
+const counter = new Counter();
+const next = counter.next.bind(counter);
+
+/** Times a contestant, and checks that the method ran for each call. */
+async function time(call, count) {
+  let calls = 0;
+  const ns = await nanosPerCall((x) => (calls++, call(x)), count);
+  assert.equal(counter.calls, calls);
+  return ns;
+}
+
+const startIn = (context) => (x) =>
+  AsyncFunction.start(new InvocableFunction1(next, x), null, null, null, context);
+
+export const contestants = {
+  plain: () => time((x) => AsyncFunction.start(new InvocableFunction1(next, x))),
+
+  named: () =>
+    time((x) =>
+      AsyncFunction.start({ main: new InvocableFunction1(next, x), name: 'Counter.next' }),
+    ),
+
+  wrapped: () => time(wrapService(counter).next),
+
+  defined: () => time(defineCall({ main: next })),
+
+  async checked() {
+    const { z } = await import('zod');
+    const methods = { next: { input: z.number(), output: z.number() } };
+    return time(wrapService(counter, { methods }).next, 20_000);
+  },
+
+  async hooks() {
+    let open = 0;
+    const hooks = { onStart: () => void open++, onFinally: () => void open-- };
+    const ns = await time(startIn(new AsyncContext({ hooks })));
+    assert.equal(open, 0);
+    return ns;
+  },
+
+  async logged() {
+    const { pino } = await import('pino');
+    let lines = 0;
+    const hooks = logHooks(pino({}, { write: () => void lines++ }));
+    const ns = await time(startIn(new AsyncContext({ hooks })), 20_000);
+    assert.equal(lines, counter.calls);
+    return ns;
+  },
+};
+
+export function report(ns) {
+  const beside = (name) => `${nanos(ns[name])}, ${times(ns[name] / ns.plain)} that`;
+  return [
+    ['a plain start', nanos(ns.plain)],
+    ['start with an options object and a name', beside('named')],
+    ['a wrapped method', beside('wrapped'), 'at most 1.5×', ns.wrapped / ns.plain <= 1.5],
+    ['a defined call, which gets a scope', beside('defined')],
+    ['a wrapped method with zod input and output', beside('checked')],
+    ['start with two hooks', beside('hooks')],
+    ['start with logHooks and pino, less the I/O', beside('logged')],
+  ];
+}

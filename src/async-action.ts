@@ -1,11 +1,25 @@
-import type { Result } from 'neverthrow';
+import type { Result, ResultAsync } from 'neverthrow';
 import type { AsyncContext } from './context/async-context.js';
 import type { Handler } from './context/handlers.js';
 import type { Operation } from './context/operation.js';
 import type { Main, StartOptions } from './context/start-options.js';
 import { start } from './context/start.js';
 import type { BoundInvocable } from './invocables/invocable.js';
-import type { ErrorOf } from './outcome.js';
+import type { ErrorOf, Returned } from './outcome.js';
+
+/** Any value but a promise or a `Result`. */
+type Plain =
+  | void
+  | null
+  | string
+  | number
+  | boolean
+  | bigint
+  | symbol
+  | (object & { then?: undefined; isErr?: undefined });
+
+/** What Main may return where `E` is spelled out: anything but an `Err` of another type. */
+type Dropped<E> = Returned<Plain | Result<unknown, E>, E> | ResultAsync<unknown, E>;
 
 /**
  * The options of `AsyncAction.start`, for a Main that returns `R`.
@@ -45,17 +59,17 @@ export const AsyncAction = {
   ) => start(true, main, onSuccess, onError, onFinally, context),
 } as {
   /** Starts a call from its four parts. Pass `undefined` or `null` to skip one. */
-  start<E = never, R = unknown>(
+  start<E = never, R = never>(
     this: void,
-    main: Main<R>,
+    main: Main<R | NoInfer<Dropped<E>>>,
     onSuccess?: (() => unknown) | BoundInvocable<unknown> | null,
     onError?: Handler<NoInfer<E | ErrorOf<R> | Error>> | null,
     onFinally?: Handler<NoInfer<Result<void, E | ErrorOf<R> | Error>>> | null,
     context?: AsyncContext | null,
   ): NoInfer<Operation<void, E | ErrorOf<R> | Error>>;
   /** Starts a call from options. Write `main` before the handlers, so that their types are inferred. */
-  start<E = never, R = unknown>(
+  start<E = never, R = never>(
     this: void,
-    options: ActionOptions<R, NoInfer<E | ErrorOf<R> | Error>>,
+    options: ActionOptions<R | NoInfer<Dropped<E>>, NoInfer<E | ErrorOf<R> | Error>>,
   ): NoInfer<Operation<void, E | ErrorOf<R> | Error>>;
 };

@@ -2,6 +2,7 @@ import type { Result } from 'neverthrow';
 import type { AsyncContext } from './context/async-context.js';
 import type { Handler } from './context/handlers.js';
 import type { Operation } from './context/operation.js';
+import type { Schema } from './context/schemas.js';
 import type { Main, StartOptions } from './context/start-options.js';
 import { start } from './context/start.js';
 import type { ErrorOf, Returned, ValueOf } from './outcome.js';
@@ -40,14 +41,21 @@ export const AsyncFunction = {
     onFinally?: Handler<NoInfer<Result<T | ValueOf<R>, E | ErrorOf<R> | Error>>> | null,
     context?: AsyncContext | null,
   ): NoInfer<Operation<T | ValueOf<R>, E | ErrorOf<R> | Error>>;
+  /** Starts a call from options, with an `output` schema that gives the value its type. */
+  start<T, E = never, R = unknown>(
+    this: void,
+    options: StartOptions<R, NoInfer<T>, NoInfer<E | ErrorOf<R> | Error>> & {
+      /** Checks Main's value. OnSuccess gets the parsed one. */
+      output: Schema<unknown, T>;
+    },
+  ): NoInfer<Operation<T, E | ErrorOf<R> | Error>>;
   /** Starts a call from options. Write `main` before the handlers, so that their types are inferred. */
-  start<T = never, E = never, R = never, Parsed = never>(
+  start<T = never, E = never, R = never>(
     this: void,
     options: StartOptions<
       R | NoInfer<Returned<T, E>>,
-      NoInfer<[Parsed] extends [never] ? T | ValueOf<R> : Parsed>,
-      NoInfer<E | ErrorOf<R> | Error>,
-      Parsed | NoInfer<T>
+      NoInfer<T | ValueOf<R>>,
+      NoInfer<E | ErrorOf<R> | Error>
     >,
-  ): NoInfer<Operation<[Parsed] extends [never] ? T | ValueOf<R> : Parsed, E | ErrorOf<R> | Error>>;
+  ): NoInfer<Operation<T | ValueOf<R>, E | ErrorOf<R> | Error>>;
 };

@@ -166,24 +166,28 @@ export class ThrownValueError extends InvocableError<'thrown-value'> {
 }
 
 /** The error that goes with a code, as {@link isInvocableError} narrows it. */
-export type ErrorWithCode<Code extends ErrorCode> = InvocableError<Code> &
-  (Code extends 'cancelled'
-    ? CancelledError
-    : Code extends 'timeout'
-      ? TimeoutError
-      : Code extends 'invalid-input' | 'invalid-output'
-        ? ValidationError
-        : Code extends 'worker-crashed'
+export type ErrorWithCode<Code extends ErrorCode> = {
+  [C in Code]: InvocableError<C> & Details<C>;
+}[Code];
+
+/** What an error with this code has, beside what all have. */
+type Details<Code> = Code extends 'cancelled'
+  ? CancelledError
+  : Code extends 'timeout'
+    ? TimeoutError
+    : Code extends 'invalid-input' | 'invalid-output'
+      ? ValidationError
+      : Code extends 'worker-crashed'
+        ? {
+            /** The thread's exit code, where there is one. */
+            readonly exitCode?: number;
+          }
+        : Code extends 'remote-unavailable'
           ? {
-              /** The thread's exit code, where there is one. */
-              readonly exitCode?: number;
+              /** Whether the job may have reached a server all the same. */
+              readonly mayHaveRun: boolean;
             }
-          : Code extends 'remote-unavailable'
-            ? {
-                /** Whether the job may have reached a server all the same. */
-                readonly mayHaveRun: boolean;
-              }
-            : unknown);
+          : unknown;
 
 /**
  * Tells whether the library made this error, and if `code` is given, whether it has that code.

@@ -1,4 +1,4 @@
-import { err, ok, type Result } from 'neverthrow';
+import { err, ok, type Result, type ResultAsync } from 'neverthrow';
 import { isObject } from './check-options.js';
 import { ThrownValueError } from './errors.js';
 
@@ -13,7 +13,8 @@ export type Outcome = Result<unknown, unknown>;
  * const main = (): Returned<number, 'gone'> => Promise.resolve(1);
  * ```
  */
-export type Returned<T, E = never> = T | Result<T, E> | PromiseLike<T | Result<T, E>>;
+export type Returned<T, E = never> =
+  T | Result<T, E> | ResultAsync<T, E> | PromiseLike<T | Result<T, E>>;
 
 /** The success value of a Main that returns `R`: promises and `Ok` are unwrapped. */
 export type ValueOf<R> = 0 extends 1 & R

@@ -1,6 +1,6 @@
 import { List } from '../primitives/list.js';
 import type { Call } from './call.js';
-import { runHandler } from './handlers.js';
+import { runHandler, type AnyHandler } from './handlers.js';
 
 /**
  * Runs `onProgress` for each report, one at a time. The loop begins inside `start`, so it keeps the
@@ -17,7 +17,8 @@ export function deliverProgress(call: Call): void {
       const report = reports.shift();
       if (!report) await new Promise<void>((resolve) => (wake = resolve));
       // A cancelled call ends promptly, and does not work through its backlog.
-      else if (!call.abortReason) await runHandler(call, 'onProgress', onProgress, report[0]);
+      else if (!call.abortReason)
+        await runHandler(call, 'onProgress', onProgress as AnyHandler, report[0]);
       report?.[1]();
     }
   };

@@ -87,13 +87,13 @@ export type ProgressHandler =
  * const options: StartOptions<Promise<Response>, Response> = { main: () => fetch('/'), retry: 1 };
  * ```
  */
-export interface StartOptions<R, T, E = Error, Parsed = T> extends CallOptions<T, E> {
+export interface StartOptions<R, T, E = Error> extends CallOptions<T, E> {
   /** The work. */
   main: Main<R>;
   /** Checks Main's first bound argument, or as a list, each in turn. Main gets the parsed values. */
   input?: Schema | readonly Schema[] | undefined;
   /** Checks Main's value. OnSuccess gets the parsed one. */
-  output?: Schema<unknown, Parsed> | undefined;
+  output?: Schema<unknown, T> | undefined;
 }
 
 /** A call's options once they are checked, with their types erased. */

@@ -26,8 +26,9 @@ export interface BoundInvocable<R> {
 export interface OpenInvocable<in First, out R> {
   /** `true`: the first argument is missing. */
   readonly open: true;
+  // As a method it would be compared both ways, and pass for a handler of a wider type.
   /** Calls the function with `first`, then its other arguments. */
-  invoke(first: First): R;
+  readonly invoke: (first: First) => R;
 }
 
 export type AnyFunction = (...args: unknown[]) => unknown;

@@ -19,7 +19,12 @@ class Counter {
 }
 
 const counter = new Counter();
-const next = counter.next.bind(counter);
+
+// Not the bound method: reading a bound function's name is slow, and would flatter the wrapper.
+async function next(x) {
+  counter.calls++;
+  return x + 1;
+}
 
 /** Times a contestant, and checks that the method ran for each call. */
 async function time(call, count) {

@@ -14,7 +14,7 @@ import {
 
 /**
  * The options of {@link defineCall}. The caller passes `Input`, Main gets `Parsed` and returns `R`,
- * and the `output` schema, if there is one, gives `Output`.
+ * and the call succeeds with `T`.
  *
  * @example
  * ```ts
@@ -25,19 +25,18 @@ export interface CallDefinition<
   R,
   Parsed,
   Input = Parsed,
-  Output = never,
-> extends DefinitionOptions<
-  [input: NoInfer<Input>],
-  NoInfer<[Output] extends [never] ? ValueOf<R> : Output>,
-  NoInfer<ErrorOf<R> | Error>
-> {
+  T = ValueOf<R>,
+> extends DefinitionOptions<[input: NoInfer<Input>], NoInfer<T>, NoInfer<ErrorOf<R> | Error>> {
   /** The work. It gets the parsed input. */
   main: (input: Parsed, scope: CallScope) => R;
   /** Checks what the caller passes, and may transform it. */
   input?: Schema<Input, Parsed> | undefined;
   /** Checks Main's value, and may transform it. */
-  output?: Schema<unknown, Output> | undefined;
+  output?: Schema<unknown, T> | undefined;
 }
+
+/** One parameter, which may be left out if it may be `undefined`. */
+export type InputParameter<Input> = undefined extends Input ? [input?: Input] : [input: Input];
 
 /**
  * Defines a call once, with its schemas and options, and returns the function that starts it.
@@ -55,15 +54,16 @@ export interface CallDefinition<
  * const { name } = await getCustomer(7).orThrow();
  * ```
  */
-export function defineCall<R, Parsed = void, Input = Parsed, Output = never>(
-  definition: CallDefinition<R, Parsed, Input, Output>,
-): NoInfer<
-  DefinedCall<
-    undefined extends Input ? [input?: Input] : [input: Input],
-    [Output] extends [never] ? ValueOf<R> : Output,
-    ErrorOf<R> | Error
-  >
->;
+export function defineCall<R, T, Parsed = void, Input = Parsed>(
+  definition: CallDefinition<R, Parsed, Input, T> & {
+    /** Checks Main's value, and gives the call its type. */
+    output: Schema<unknown, T>;
+  },
+): NoInfer<DefinedCall<InputParameter<Input>, T, ErrorOf<R> | Error>>;
+/** Defines a call whose value has the type of Main's. */
+export function defineCall<R, Parsed = void, Input = Parsed>(
+  definition: CallDefinition<R, Parsed, Input, NoInfer<ValueOf<R>>>,
+): NoInfer<DefinedCall<InputParameter<Input>, ValueOf<R>, ErrorOf<R> | Error>>;
 export function defineCall(definition: object): unknown {
   const checks = { main: checkFunction, input: checkSchema, output: checkSchema };
   checkDefinition(definition, checks, 'defineCall');

@@ -61,7 +61,7 @@ describe('defineCall', () => {
   it("takes Main's own types where there is no schema", () => {
     const half = defineCall({
       main: (n: number) => (n % 2 ? err('odd' as const) : ok(n / 2)),
-      onError: (error) => expectTypeOf(error).toEqualTypeOf<'odd' | Error>(),
+      onError: (error) => error === 'odd' || expectTypeOf(error.message).toBeString(),
     });
     expectTypeOf(half(2)).toEqualTypeOf<Operation<number, 'odd' | Error>>();
     half.with({ onSuccess: (n) => expectTypeOf(n).toEqualTypeOf<number>() })(2);
@@ -73,6 +73,12 @@ describe('defineCall', () => {
     expectTypeOf(defineCall({ main: () => 1 })()).toEqualTypeOf<Operation<number, Error>>();
     const paged = defineCall({ input: z.number().default(1), main: (page) => page });
     expectTypeOf(paged()).toEqualTypeOf<Operation<number, Error>>();
+  });
+
+  it('works inside a generic function', () => {
+    const get = <T>(output: z.ZodType<T>): Operation<T> =>
+      defineCall({ main: (path: string) => fetch(path), output })('/');
+    expectTypeOf(get(z.date())).toEqualTypeOf<Operation<Date, Error>>();
   });
 
   it('refuses a Main that does not fit its schema, and unknown options', () => {

@@ -1,7 +1,9 @@
 // Compiles src/ into an empty dist/, so that a deleted source file is never packed.
 import { spawnSync } from 'node:child_process';
-import { rmSync } from 'node:fs';
+import { rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
+import { fileURLToPath } from 'node:url';
+import { buildSync } from 'esbuild';
 
 const root = new URL('..', import.meta.url);
 const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
@@ -13,3 +15,20 @@ if (status !== 0) {
   rmSync(new URL('dist', root), { recursive: true, force: true });
   process.exit(status ?? 1);
 }
+
+// A thread without a worker module runs from a string. A user's bundler leaves that alone, where it
+// would rename and instrument a function's source.
+const thread = new URL('dist/dispatchers/worker/thread/', root);
+const { outputFiles } = buildSync({
+  entryPoints: [fileURLToPath(new URL('inline-thread.js', thread))],
+  bundle: true,
+  minify: true,
+  format: 'iife',
+  target: 'es2022',
+  lineLimit: 200,
+  write: false,
+});
+writeFileSync(
+  new URL('inline-script.js', thread),
+  `export const INLINE_SCRIPT = ${JSON.stringify(outputFiles[0].text)};\n`,
+);

@@ -1,8 +1,5 @@
-import { InvocableError } from '../../errors.js';
 import type { Dispatcher } from '../dispatcher.js';
+import { WorkerPool } from './worker-pool.js';
 
 /** The pool behind `dispatcher: 'worker'`. */
-export const sharedPool: Dispatcher = {
-  name: 'worker',
-  dispatch: (job) => job.reject(new InvocableError('worker-start', 'Threads are not built yet.')),
-};
+export const sharedPool: Dispatcher = new WorkerPool();

@@ -1,0 +1,38 @@
+/** The most tasks that a thread holds at once. */
+export const MOST_AHEAD = 1024;
+
+// Twice that, because a batch that cannot be cloned uses up its tickets and is sent again.
+const SLOTS = 2 * MOST_AHEAD;
+const PACE = SLOTS;
+
+/**
+ * Memory that a pool shares with one thread, to settle who owns a task that was sent ahead. The
+ * pool offers a ticket; the thread takes it to run the task, or the pool takes it to have the task
+ * back. Taking is one atomic step, so exactly one of them succeeds.
+ */
+export class Claims {
+  readonly buffer: SharedArrayBuffer;
+  readonly #cells: Int32Array;
+
+  constructor(buffer = new SharedArrayBuffer((SLOTS + 1) * Int32Array.BYTES_PER_ELEMENT)) {
+    this.buffer = buffer;
+    this.#cells = new Int32Array(buffer);
+  }
+
+  offer(ticket: number): void {
+    Atomics.store(this.#cells, ticket % SLOTS, ticket);
+  }
+
+  take(ticket: number): boolean {
+    return Atomics.compareExchange(this.#cells, ticket % SLOTS, ticket, 0) === ticket;
+  }
+
+  /** How many of its recent tasks the thread would run in a second. It is 0 before the first. */
+  get pace(): number {
+    return Atomics.load(this.#cells, PACE);
+  }
+
+  set pace(tasksPerSecond: number) {
+    Atomics.store(this.#cells, PACE, Math.min(tasksPerSecond, 1e9));
+  }
+}

@@ -1,0 +1,9 @@
+/**
+ * Main on other threads, in Node and in browsers.
+ *
+ * @module invocables/worker
+ */
+export type { ResourceLimits } from './platforms/platform.js';
+export { serveTasks } from './thread/serve-tasks.js';
+export { transfer } from './transfer.js';
+export { WorkerPool, type WorkerPoolOptions } from './worker-pool.js';

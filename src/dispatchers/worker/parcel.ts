@@ -1,0 +1,90 @@
+import { isObject } from '../../check-options.js';
+import { InvocableError } from '../../errors.js';
+import { isError } from '../../outcome.js';
+import { isContainer, someValue } from '../../transport/graph.js';
+import { isBuffer, isSlice, needsStandIn, pack, unpack } from '../../transport/pack.js';
+import type { Parcel } from './protocol.js';
+import { transfersOf } from './transfer.js';
+
+/** Up to about this many bytes, sending a value twice costs less than a round trip. */
+const SMALL = 2048;
+
+export interface Wrapped {
+  parcel: Parcel;
+  /** What moves with it. */
+  moved: Transferable[];
+  /** Whether it is cheap to send again, and moves nothing. */
+  small: boolean;
+}
+
+/** Whether a value is a primitive that can be cloned. */
+export function isSimple(value: unknown): boolean {
+  const type = typeof value;
+  return value === null || (type !== 'object' && type !== 'function' && type !== 'symbol');
+}
+
+/** Roughly the bytes of one value, without what it contains. */
+export function weigh(value: unknown): number {
+  if (typeof value === 'string') return 8 + value.length;
+  if (!isObject(value) || value instanceof Date || isContainer(value)) return 8;
+  if (ArrayBuffer.isView(value)) return isBuffer(value) ? value.length : weigh(value.buffer);
+  if (value instanceof ArrayBuffer) return value.byteLength;
+  return typeof SharedArrayBuffer === 'function' && value instanceof SharedArrayBuffer
+    ? 8
+    : Infinity;
+}
+
+export function isSmall(bytes: number): boolean {
+  return bytes <= SMALL;
+}
+
+function canClone(value: unknown): boolean {
+  try {
+    if (!isSimple(value) && !ArrayBuffer.isView(value)) structuredClone(value);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** Readies a value for `postMessage`. It is copied only if a clone would lose something of it. */
+export function wrap(value: unknown): Wrapped {
+  const moved = new Set<object>();
+  const shared = new Set<object>();
+  let mustPack = false;
+  let bytes = 0;
+
+  const inspect = (part: unknown): false => {
+    if (isSmall(bytes)) bytes += weigh(part);
+    if (!isObject(part)) return false;
+    for (const buffer of transfersOf(part) ?? []) moved.add(buffer);
+    mustPack ||= needsStandIn(part);
+    if (isBuffer(part) && isSlice(part)) shared.add(part.buffer);
+    return false;
+  };
+  someValue(value, inspect, (part) => !isError(part) && isContainer(part));
+
+  // A slice is copied out. Moving the memory behind it would take other Buffers' bytes along.
+  for (const buffer of shared) moved.delete(buffer);
+  const packed = mustPack ? pack(value, canClone) : undefined;
+  return {
+    parcel: packed ? [packed.value, packed.standIns] : [value],
+    moved: [...moved] as Transferable[],
+    small: isSmall(bytes) && !moved.size,
+  };
+}
+
+export function unwrap(...[value, standIns]: Parcel): unknown {
+  return standIns ? unpack({ value, standIns }) : value;
+}
+
+/** The error for a value that `wrap` or `postMessage` threw at, or that could not be read. */
+export function notCloneable(what: string, cause: unknown): InvocableError {
+  const why = isError(cause) ? ` (${cause.message.slice(0, 200)})` : '';
+  return new InvocableError(
+    'not-cloneable',
+    `${what} cannot be cloned between threads${why}. Send plain data: no functions, symbols, ` +
+      'promises or proxies, and nothing nested thousands deep.',
+    { cause },
+  );
+}

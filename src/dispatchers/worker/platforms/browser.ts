@@ -1,0 +1,69 @@
+import { startTimer } from '../../../primitives/timer.js';
+import type { Platform } from './platform.js';
+
+/** The parts of a worker's global scope that are used here. */
+interface WorkerScope {
+  WorkerGlobalScope?: unknown;
+  postMessage(message: unknown, moved: Transferable[]): void;
+  addEventListener(type: 'error', listener: (event: ErrorEvent) => void): void;
+  close(): void;
+}
+
+const scope = globalThis as unknown as WorkerScope;
+const scriptUrls = new Map<string, string>();
+
+function urlOf(script: string): string {
+  if (!scriptUrls.has(script)) {
+    scriptUrls.set(script, URL.createObjectURL(new Blob([script], { type: 'text/javascript' })));
+  }
+  return scriptUrls.get(script)!;
+}
+
+/** Web Workers. */
+export const browser: Platform = {
+  cores: () => globalThis.navigator?.hardwareConcurrency || 2,
+
+  spawn: (entry) =>
+    new Worker('script' in entry ? urlOf(entry.script) : entry.module, { type: 'module' }),
+
+  adopt(adopted, events) {
+    const worker = adopted as Worker;
+    worker.addEventListener('message', ({ data }) => events.onMessage(data));
+    worker.addEventListener('error', (event) => {
+      event.preventDefault();
+      // For a script that was not fetched, the browser tells nothing.
+      const message = event.message || "Its script is missing, or blocked by the page's CSP.";
+      events.onExit(event.error ?? new Error(message));
+    });
+    return { keepAlive() {}, terminate: () => Promise.resolve(worker.terminate()) };
+  },
+
+  port: (port) => ({
+    post: (message, moved = []) => port.postMessage(message, moved),
+    listen(onMessage, onUnreadable) {
+      // Chromium delivers `null` for a message that is nested too deep to be rebuilt.
+      port.onmessage = ({ data }) => (data ? onMessage(data as never) : onUnreadable(undefined));
+      port.onmessageerror = () => onUnreadable(undefined);
+    },
+    poll: () => false,
+    close: () => port.close(),
+  }),
+
+  backgroundTimer: startTimer,
+
+  greet(hello) {
+    if (!scope.WorkerGlobalScope) return false;
+    scope.postMessage(hello, [hello.port]);
+    return true;
+  },
+
+  onCrash(listener) {
+    // Told through the port, the crash arrives after the results that came before it.
+    scope.addEventListener('error', (event) => {
+      event.preventDefault();
+      listener(event.error ?? new Error(event.message));
+    });
+    // No event tells a page that its worker has closed itself.
+    scope.close = () => listener(new Error('The thread called close().'));
+  },
+};

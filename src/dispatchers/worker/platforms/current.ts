@@ -1,0 +1,10 @@
+import { browser } from './browser.js';
+import { createNodePlatform } from './node.js';
+import type { Platform } from './platform.js';
+
+let current: Platform | undefined;
+
+export function currentPlatform(): Platform {
+  const isNode = typeof globalThis.process?.getBuiltinModule === 'function';
+  return (current ??= isNode ? createNodePlatform() : browser);
+}

@@ -1,0 +1,88 @@
+import type * as WorkerThreads from 'node:worker_threads';
+import { browser } from './browser.js';
+import type { Platform } from './platform.js';
+
+/**
+ * `worker_threads`, on Node, Bun and Deno. Built-in modules are fetched at run time rather than
+ * imported, so that no bundler tries to resolve them for a web page.
+ */
+export function createNodePlatform(): Platform {
+  const threads = process.getBuiltinModule('node:worker_threads');
+  const timers = process.getBuiltinModule('node:timers');
+
+  const hrefOf = (module: URL | string): string =>
+    typeof module === 'string' && !/^(file|data):/.test(module)
+      ? process.getBuiltinModule('node:url').pathToFileURL(module).href
+      : String(module);
+
+  return {
+    cores: () => process.getBuiltinModule('node:os').availableParallelism(),
+
+    spawn(entry, resourceLimits) {
+      // A module is imported from a script, since Node refuses a file under an inherited
+      // `--input-type`. The error is thrown anew, in case unhandled rejections are only warnings.
+      const script =
+        'script' in entry
+          ? entry.script
+          : `import(${JSON.stringify(hrefOf(entry.module))})` +
+            '.catch((error) => process.nextTick(() => { throw error; }));';
+      return new threads.Worker(script, { eval: true, resourceLimits });
+    },
+
+    adopt(adopted, events) {
+      // Bun and Deno have Web Workers too.
+      if (!('on' in adopted)) return browser.adopt(adopted, events);
+      const worker = adopted as WorkerThreads.Worker;
+      let cause: unknown;
+      worker.on('message', (message) => events.onMessage(message));
+      worker.on('error', (error) => (cause = error));
+      worker.on('exit', (exitCode) => events.onExit(cause, exitCode));
+      return {
+        keepAlive: (alive) => (alive ? worker.ref() : worker.unref()),
+        terminate: () => Promise.resolve(worker.terminate()),
+      };
+    },
+
+    port(adopted, side) {
+      const port = adopted as unknown as WorkerThreads.MessagePort;
+      let deliver: (message: never) => void;
+      let unreadable: (cause: unknown) => void;
+      return {
+        post: (message, moved) => port.postMessage(message, moved as WorkerThreads.Transferable[]),
+        listen(onMessage, onUnreadable) {
+          port.on('message', (deliver = onMessage) as (message: unknown) => void);
+          port.on('messageerror', (unreadable = onUnreadable));
+          if (side === 'pool') port.unref();
+        },
+        poll() {
+          let received: { message: unknown } | undefined;
+          try {
+            received = threads.receiveMessageOnPort(port);
+          } catch (cause) {
+            unreadable(cause);
+            return true;
+          }
+          if (received) deliver(received.message as never);
+          return !!received;
+        },
+        close: () => port.close(),
+      };
+    },
+
+    backgroundTimer(ms, callback) {
+      // A longer delay would mean "at once". This one is 24 days.
+      const timer = timers.setTimeout(callback, Math.min(ms, 2 ** 31 - 1)).unref();
+      return () => timers.clearTimeout(timer);
+    },
+
+    greet(hello) {
+      if (!threads.parentPort) return browser.greet(hello);
+      threads.parentPort.postMessage(hello, [hello.port as unknown as WorkerThreads.MessagePort]);
+      return true;
+    },
+
+    onCrash(listener) {
+      if (!threads.parentPort) browser.onCrash(listener);
+    },
+  };
+}

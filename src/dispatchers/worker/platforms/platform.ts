@@ -1,0 +1,58 @@
+import type { FromThread, Hello, ToThread } from '../protocol.js';
+
+/** One end of the channel between a pool and a thread. */
+export interface Port<Out extends ToThread | FromThread, In extends ToThread | FromThread> {
+  /** Throws if the message cannot be cloned. */
+  post(message: Out, moved?: Transferable[]): void;
+  /** `onUnreadable` stands in for a message that was sent but could not be rebuilt here. */
+  listen(onMessage: (message: In) => void, onUnreadable: (cause: unknown) => void): void;
+  /** Hands the next message to the listeners now, if one waits and the platform can. */
+  poll(): boolean;
+  close(): void;
+}
+
+/** A thread as its pool holds it. */
+export interface NativeThread {
+  /** Whether the thread keeps the process alive. */
+  keepAlive(alive: boolean): void;
+  terminate(): Promise<unknown>;
+}
+
+export interface ThreadEvents {
+  /** Gets whatever the thread posts on the worker's own channel, `Hello` among it. */
+  onMessage(message: unknown): void;
+  /** The thread did not load, or has ended. */
+  onExit(cause: unknown, exitCode?: number): void;
+}
+
+/** Node's limits for the memory of a thread. */
+export interface ResourceLimits {
+  /** The size of the main heap, in MB. */
+  maxOldGenerationSizeMb?: number | undefined;
+  /** The size of the heap for new objects, in MB. */
+  maxYoungGenerationSizeMb?: number | undefined;
+  /** The size of the memory for generated code, in MB. */
+  codeRangeSizeMb?: number | undefined;
+  /** The size of the stack, in MB. */
+  stackSizeMb?: number | undefined;
+}
+
+/** All that differs between `worker_threads` and Web Workers. */
+export interface Platform {
+  cores(): number;
+  /** Starts a `Worker` from a module or from a script's text. */
+  spawn(entry: { module: URL | string } | { script: string }, limits?: ResourceLimits): object;
+  /** Takes charge of a `Worker`, whoever made it. */
+  adopt(worker: object, events: ThreadEvents): NativeThread;
+  /** A port that does not keep a pool's process alive, but does keep a thread. */
+  port<Out extends ToThread | FromThread, In extends ToThread | FromThread>(
+    port: MessagePort,
+    side: 'pool' | 'thread',
+  ): Port<Out, In>;
+  /** A timer that does not keep the process alive. Returns the function that stops it. */
+  backgroundTimer(ms: number, callback: () => void): () => void;
+  /** Within a thread: greets the pool. Returns `false` if this is no thread. */
+  greet(hello: Hello): boolean;
+  /** Within a thread: calls `listener` at a crash that the pool would not learn of otherwise. */
+  onCrash(listener: (cause: unknown) => void): void;
+}

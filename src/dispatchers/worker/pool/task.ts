@@ -1,0 +1,85 @@
+import { InvocableError } from '../../../errors.js';
+import { callScope } from '../../../invocables/call-scope.js';
+import type { AnyFunction } from '../../../invocables/invocable.js';
+import { taskOf } from '../../../tasks/define-tasks.js';
+import type { Job } from '../../dispatcher.js';
+import { isSimple, isSmall, notCloneable, weigh, wrap } from '../parcel.js';
+import type { Code, Envelope } from '../protocol.js';
+
+/** A job that is ready to be sent. It is made late, so that a waiting call holds few objects. */
+export interface Task {
+  readonly job: Job;
+  /** Its place in the order of arrival. */
+  readonly order: number;
+  readonly code: Code;
+  /** Absent if the arguments are all primitives, which go into the batch as they are. */
+  readonly envelope: Envelope | undefined;
+  readonly moved: Transferable[] | undefined;
+  /** Whether it may be sent ahead, at the risk of being taken back and sent again. */
+  readonly small: boolean;
+  /** Its number on the thread that holds it. */
+  ticket: number;
+}
+
+const namedCodes = new WeakMap<AnyFunction, Code>();
+const inlineCodes = new WeakMap<AnyFunction, Code>();
+let lastInline = { source: '' };
+
+function inlineCode(fn: AnyFunction | undefined, name: string): Code {
+  if (!fn) {
+    throw new InvocableError(
+      'unknown-task',
+      `The task ${JSON.stringify(name)} came from remoteTasks() and has no code to send. ` +
+        'Use a WorkerPool whose worker option names a module that serves it.',
+    );
+  }
+  const source = Function.prototype.toString.call(fn);
+  if (/\{\s*\[native code\]\s*\}\s*$/.test(source)) {
+    throw new InvocableError(
+      'not-self-contained',
+      `Main cannot run inline on a thread, because ${JSON.stringify(name)} is native or bound and ` +
+        'has no source. Call it from an arrow function, or make it a named task with defineTasks.',
+    );
+  }
+  // Closures made in a loop then share one object, which a batch holds only once.
+  return source === lastInline.source ? lastInline : (lastInline = { source });
+}
+
+function codeOf(fn: AnyFunction, served: boolean): Code {
+  const codes = served ? namedCodes : inlineCodes;
+  let code = codes.get(fn);
+  if (!code) {
+    const task = taskOf(fn);
+    code = task && served ? { name: task.name } : inlineCode(task ? task.code : fn, fn.name);
+    codes.set(fn, code);
+  }
+  return code;
+}
+
+/** `served` says whether the threads know tasks by name. Throws what the call should fail with. */
+export function prepareTask(job: Job, order: number, served: boolean): Task {
+  const code = codeOf(job.fn, served);
+  const { args } = job;
+  if (args.every(isSimple)) {
+    let bytes = 0;
+    for (const arg of args) bytes += weigh(arg);
+    return {
+      job,
+      order,
+      code,
+      envelope: undefined,
+      moved: undefined,
+      small: isSmall(bytes),
+      ticket: 0,
+    };
+  }
+
+  const at = [...args.keys()].filter((index) => args[index] === callScope);
+  const scope = at.length ? { at, id: job.id, attempt: job.attempt } : undefined;
+  try {
+    const { parcel, moved, small } = wrap(args.map((arg) => (arg === callScope ? null : arg)));
+    return { job, order, code, envelope: { args: parcel, scope }, moved, small, ticket: 0 };
+  } catch (cause) {
+    throw notCloneable('An argument', cause);
+  }
+}

@@ -1,0 +1,78 @@
+// What a pool and its threads say to each other, on every platform. Messages are arrays because a
+// structured clone of one is much cheaper than that of an object with named fields.
+import type { StandIn } from '../../transport/pack.js';
+
+/** Raised when the messages change, so that two versions of the package do not misread each other. */
+export const PROTOCOL = 1;
+
+/**
+ * A thread speaks first, once it serves: a browser drops what is sent to a worker that does not
+ * listen yet. Everything else goes through `port`, which leaves the worker's own channel to the user.
+ */
+export interface Hello {
+  invocables: number;
+  port: MessagePort;
+}
+
+/** What to run: a served task, or a function's source. */
+export type Code = { name: string } | { source: string };
+
+/** A value, and its stand-ins if it had to be packed. */
+export type Parcel = [value: unknown, standIns?: StandIn[]];
+
+/** The arguments of a task that has any but primitives. */
+export interface Envelope {
+  args: Parcel;
+  /** Where the live scope goes, and what it holds. */
+  scope: { at: number[]; id: string; attempt: number } | undefined;
+}
+
+/** In a batch, stands where the number of arguments would, and is followed by an envelope. */
+export const IN_ENVELOPE = -1;
+
+export const SHARE = 0;
+export const RUN = 1;
+export const ABORT = 2;
+export const REPORTED = 3;
+
+/**
+ * Tasks with consecutive tickets. Each is its code, the number of its arguments, and those; or its
+ * code, `IN_ENVELOPE` and an envelope.
+ */
+export type Batch = [type: typeof RUN, firstTicket: number, ...tasks: unknown[]];
+
+export type ToThread =
+  | [type: typeof SHARE, claims: SharedArrayBuffer]
+  | Batch
+  | [type: typeof ABORT, ticket: number, ...reason: Parcel]
+  | [type: typeof REPORTED, report: number];
+
+export const SUCCEEDED = 4;
+export const FAILED = 5;
+export const REPORT = 6;
+/** The call has failed, but its task is still running. */
+export const SPOILED = 7;
+/** A task's arguments could not be read. */
+export const UNREADABLE = 8;
+/** An uncaught error in a browser, which does not end the thread by itself. */
+export const CRASHED = 9;
+/** Follows each large result, in case that one cannot be read. */
+export const OVER = 10;
+
+export type FromThread =
+  | [type: typeof OVER, ticket: number]
+  | [type: typeof SUCCEEDED | typeof FAILED | typeof SPOILED, ticket: number, ...value: Parcel]
+  | [type: typeof REPORT, ticket: number, report: number, ...value: Parcel]
+  | [type: typeof UNREADABLE]
+  | [type: typeof CRASHED, ...cause: Parcel];
+
+/** Tickets count from 1, and wrap before they outgrow a small integer. */
+const TICKETS = 2 ** 29;
+
+export function nextTicket(ticket: number): number {
+  return (ticket % TICKETS) + 1;
+}
+
+export function ticketsBetween(earlier: number, later: number): number {
+  return (later - earlier + TICKETS) % TICKETS;
+}

@@ -1,0 +1,162 @@
+import type { AnyFunction } from '../../../invocables/invocable.js';
+import { fromThrown, fromValue, isThenable, type Outcome } from '../../../outcome.js';
+import { List } from '../../../primitives/list.js';
+import { findTask } from '../../../tasks/find-task.js';
+import { Claims } from '../claims.js';
+import { isSimple, notCloneable, unwrap, wrap } from '../parcel.js';
+import type { Port } from '../platforms/platform.js';
+import * as protocol from '../protocol.js';
+import type { Batch, Code, Envelope, FromThread, ToThread } from '../protocol.js';
+import { compile, explain } from './inline-function.js';
+import { TaskScope } from './task-scope.js';
+
+/** The thread's side: runs the tasks that it can claim, one at a time, and posts each result. */
+export class Runner {
+  readonly #port: Port<FromThread, ToThread>;
+  readonly #tasks: object;
+  readonly #batches = new List<Batch>();
+  #claims: Claims | undefined;
+  #working = false;
+  #crashed = false;
+  /** The running task, if it has a scope and may still report. */
+  #scoped: { ticket: number; scope: TaskScope } | undefined;
+  /** Those who wait for `onProgress` to finish, by the report's number. */
+  readonly #reporters = new Map<number, () => void>();
+  #reports = 0;
+  #paceSince = 0;
+  #paceCount = 0;
+
+  constructor(port: Port<FromThread, ToThread>, tasks: object) {
+    this.#port = port;
+    this.#tasks = tasks;
+    port.listen(
+      (message) => this.#receive(message),
+      () => port.post([protocol.UNREADABLE]),
+    );
+  }
+
+  /** Tells the pool of a crash, and claims nothing more. */
+  crash(cause: unknown): void {
+    this.#crashed = true;
+    this.#post([protocol.CRASHED], fromThrown(cause)._unsafeUnwrapErr());
+  }
+
+  #receive(message: ToThread): void {
+    switch (message[0]) {
+      case protocol.SHARE:
+        this.#claims = new Claims(message[1]);
+        return;
+      case protocol.RUN:
+        this.#batches.add(message);
+        if (!this.#working) void this.#work();
+        return;
+      case protocol.REPORTED:
+        this.#reporters.get(message[1])?.();
+        this.#reporters.delete(message[1]);
+        return;
+      case protocol.ABORT: {
+        if (this.#scoped?.ticket !== message[1]) return;
+        const { scope } = this.#scoped;
+        this.#scoped = undefined;
+        TaskScope.abort(scope, unwrap(message[2], message[3]));
+      }
+    }
+  }
+
+  async #work(): Promise<void> {
+    this.#working = true;
+    for (let batch; (batch = this.#batches.shift());) {
+      this.#paceSince = performance.now();
+      this.#paceCount = 0;
+      for (let at = 2, ticket = batch[1]; at < batch.length; ticket = protocol.nextTicket(ticket)) {
+        const code = batch[at++] as Code;
+        const count = batch[at++] as number;
+        const args = count === protocol.IN_ENVELOPE ? batch[at++] : batch.slice(at, (at += count));
+        if (this.#crashed || this.#claims?.take(ticket) === false) continue;
+        const running = this.#run(ticket, code, args as unknown[] | Envelope);
+        if (running) await running;
+      }
+    }
+    this.#working = false;
+  }
+
+  /** Returns a promise only if the task did. Never throws or rejects. */
+  #run(ticket: number, code: Code, args: unknown[] | Envelope): Promise<void> | undefined {
+    try {
+      const fn: AnyFunction =
+        'name' in code ? findTask(this.#tasks, code.name) : compile(code.source);
+      const returned = fn(...(Array.isArray(args) ? args : this.#open(ticket, args)));
+      if (isThenable(returned)) {
+        return Promise.resolve(returned).then(
+          (value) => this.#finish(ticket, fromValue(value)),
+          (thrown) => this.#fail(ticket, code, thrown),
+        );
+      }
+      this.#finish(ticket, fromValue(returned));
+    } catch (thrown) {
+      this.#fail(ticket, code, thrown);
+    }
+  }
+
+  #open(ticket: number, { args: parcel, scope: wanted }: Envelope): unknown[] {
+    const args = unwrap(...parcel) as unknown[];
+    if (wanted) {
+      const scope = new TaskScope(wanted.id, wanted.attempt, (value) =>
+        this.#report(ticket, value),
+      );
+      for (const index of wanted.at) args[index] = scope;
+      this.#scoped = { ticket, scope };
+    }
+    return args;
+  }
+
+  #report(ticket: number, value: unknown): Promise<void> {
+    return new Promise((resolve) => {
+      if (this.#scoped?.ticket !== ticket) return resolve();
+      try {
+        this.#post([protocol.REPORT, ticket, ++this.#reports], value);
+        this.#reporters.set(this.#reports, resolve);
+      } catch (cause) {
+        const error = notCloneable('A value passed to report', cause);
+        const { scope } = this.#scoped;
+        this.#scoped = undefined;
+        this.#post([protocol.SPOILED, ticket], error);
+        TaskScope.abort(scope, error);
+        resolve();
+      }
+    });
+  }
+
+  #fail(ticket: number, code: Code, thrown: unknown): void {
+    this.#finish(ticket, fromThrown('source' in code ? explain(thrown, code.source) : thrown));
+  }
+
+  /** Posts at once: a result held back would wait behind a long task, or die with the thread. */
+  #finish(ticket: number, outcome: Outcome): void {
+    this.#scoped = undefined;
+    if (this.#claims) {
+      this.#claims.pace = (1000 * ++this.#paceCount) / (performance.now() - this.#paceSince);
+    }
+    try {
+      const small = outcome.isOk()
+        ? this.#post([protocol.SUCCEEDED, ticket], outcome.value)
+        : this.#post([protocol.FAILED, ticket], outcome.error);
+      if (!small) this.#port.post([protocol.OVER, ticket]);
+    } catch (cause) {
+      const what = outcome.isOk() ? "Main's value" : "Main's error";
+      this.#post([protocol.FAILED, ticket], notCloneable(what, cause));
+    }
+  }
+
+  /** Posts a message that ends in a parcel, and tells whether that is sure to be readable. */
+  #post(message: unknown[], value: unknown): boolean {
+    if (isSimple(value)) {
+      message.push(value);
+      this.#port.post(message as FromThread);
+      return true;
+    }
+    const { parcel, moved, small } = wrap(value);
+    this.#port.post([...message, ...parcel] as FromThread, moved);
+    return small;
+  }
+}

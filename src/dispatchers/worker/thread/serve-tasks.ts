@@ -1,0 +1,32 @@
+import { isObject, mustBe } from '../../../check-options.js';
+import type { Tasks } from '../../../tasks/define-tasks.js';
+import { currentPlatform } from '../platforms/current.js';
+import { PROTOCOL } from '../protocol.js';
+import { Runner } from './runner.js';
+
+let serving = false;
+
+/**
+ * Serves named tasks to the `WorkerPool` that started this thread. Call it once in the worker's
+ * module, after any set-up: calls wait until then.
+ *
+ * @example
+ * ```ts
+ * serveTasks(defineTasks({ add: (a: number, b: number) => a + b }));
+ * ```
+ */
+export function serveTasks<T extends Tasks<T>>(tasks: T): void {
+  mustBe(isObject(tasks), "serveTasks's argument", 'an object from defineTasks', tasks);
+  if (serving) throw new TypeError('serveTasks was called twice. Serve all tasks in one object.');
+
+  const platform = currentPlatform();
+  const { port1, port2 } = new MessageChannel();
+  if (!platform.greet({ invocables: PROTOCOL, port: port2 })) {
+    throw new TypeError(
+      "serveTasks was called outside a worker. Call it in the module that a WorkerPool's worker option names.",
+    );
+  }
+  serving = true;
+  const runner = new Runner(platform.port(port1, 'thread'), tasks);
+  platform.onCrash((cause) => runner.crash(cause));
+}

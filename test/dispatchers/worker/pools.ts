@@ -1,0 +1,69 @@
+import { AsyncContext, AsyncFunction, InvocableFunction0, InvocableFunction1 } from 'invocables';
+import { InvocableFunction2, InvocableFunction3, InvocableFunction4 } from 'invocables';
+import { WorkerPool } from 'invocables/worker';
+import { onTestFinished, vi } from 'vitest';
+
+export const fixture = (name) => new URL(`./fixtures/${name}`, import.meta.url);
+
+/** Both ways of sending tasks. A pool batches wherever it finds SharedArrayBuffer. */
+export const MODES = [
+  ['in batches', true],
+  ['one at a time', false],
+];
+
+export function newPool(options = {}, batching = true) {
+  if (!batching) vi.stubGlobal('SharedArrayBuffer', undefined);
+  try {
+    return new WorkerPool(options);
+  } finally {
+    vi.unstubAllGlobals();
+  }
+}
+
+const BINDERS = [
+  InvocableFunction0,
+  InvocableFunction1,
+  InvocableFunction2,
+  InvocableFunction3,
+  InvocableFunction4,
+];
+
+/** A pool that closes with the test, and `call(fn, args, options)` to start calls on it. */
+export function usePool(options = {}, batching = true) {
+  const pool = newPool(options, batching);
+  onTestFinished(() => pool.close(0));
+  const context = new AsyncContext({ dispatcher: pool, hooks: { onError() {} } });
+  const call = (fn, args = [], rest = {}) =>
+    AsyncFunction.start({ main: new BINDERS[args.length](fn, ...args), context, ...rest });
+
+  /** Starts `threads` threads and shows them tiny tasks, after which the pool sends ahead. */
+  async function warmUp(threads = options.maxThreads) {
+    const arrived = counters(1);
+    const meet = (cells, count) => {
+      Atomics.add(cells, 0, 1);
+      while (Atomics.load(cells, 0) < count) Atomics.wait(cells, 0, Atomics.load(cells, 0), 1);
+    };
+    await Promise.all(Array.from({ length: threads }, () => call(meet, [arrived, threads])));
+    await Promise.all(Array.from({ length: 500 }, () => call(() => {})));
+  }
+  return { pool, context, call, warmUp };
+}
+
+export const counters = (length) => new Int32Array(new SharedArrayBuffer(4 * length));
+
+/** An inline Main that sets cell 0, then blocks its thread until cell 1 is set. */
+export function block(cells) {
+  Atomics.store(cells, 0, 1);
+  Atomics.wait(cells, 1, 0);
+  return 'released';
+}
+
+export const begun = (cells) =>
+  vi.waitUntil(() => Atomics.load(cells, 0), { timeout: 20_000, interval: 2 });
+
+export function release(cells) {
+  Atomics.store(cells, 1, 1);
+  Atomics.notify(cells, 1);
+}
+
+export const threadId = async () => (await import('node:worker_threads')).threadId;

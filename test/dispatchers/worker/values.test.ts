@@ -1,0 +1,186 @@
+import { runInNewContext } from 'node:vm';
+import { callScope, isInvocableError, registerError, TimeoutError } from 'invocables';
+import { transfer } from 'invocables/worker';
+import { err, ok } from 'neverthrow';
+import { describe, expect, it, vi } from 'vitest';
+import { errorOf } from '../../support/recorder.js';
+import { OutOfStock, tasks } from './fixtures/tasks.js';
+import { counters, fixture, MODES, threadId, usePool } from './pools.js';
+
+const worker = fixture('worker.js');
+const roundTrip = (value) =>
+  usePool({ worker })
+    .call(tasks.echo, [{ value }])
+    .orThrow()
+    .then((back) => back.value);
+
+describe('errors from a thread', () => {
+  it('keep their fields, and their class once it is registered', async () => {
+    const { call } = usePool({ worker });
+    const before = await errorOf(call(tasks.order, ['A7']));
+    expect(before).not.toBeInstanceOf(OutOfStock);
+    expect({ ...before }).toEqual({
+      name: 'OutOfStock',
+      code: 'E_STOCK',
+      details: { sku: 'A7', shelves: [{ row: 1, checked: new Date(0) }] },
+    });
+    expect(before.stack).toContain('fixtures/tasks.js');
+
+    registerError(OutOfStock);
+    expect(await errorOf(call(tasks.order, ['A7']))).toBeInstanceOf(OutOfStock);
+    const { reason, cause } = await errorOf(call(tasks.divide, [1, 0]));
+    expect([reason, cause.constructor]).toEqual(['by zero', OutOfStock]);
+    expect(await call(tasks.divide, [6, 3]).orThrow()).toBe(2);
+  });
+
+  it('fall back to the nearest built-in class', async () => {
+    const error = await errorOf(usePool({ worker }).call(tasks.throwUnlisted));
+    expect([error.constructor, error.name]).toEqual([TypeError, 'Unlisted']);
+  });
+
+  it("keep built-in classes, the library's and those of another realm", async () => {
+    const sent = [
+      new AggregateError([new URIError('one'), 'two'], 'both'),
+      new DOMException('stopped', 'AbortError'),
+      new TimeoutError('late', { lastError: new SyntaxError('earlier') }),
+      runInNewContext('new RangeError("far")'),
+    ];
+    const [aggregate, dom, timeout, foreign] = await roundTrip(sent);
+    expect(aggregate).toBeInstanceOf(AggregateError);
+    expect(aggregate.errors).toEqual([new URIError('one'), 'two']);
+    expect([dom.constructor, dom.name, dom.code]).toEqual([DOMException, 'AbortError', 20]);
+    expect(isInvocableError(timeout, 'timeout') && timeout.lastError).toBeInstanceOf(SyntaxError);
+    expect(foreign).toBeInstanceOf(RangeError);
+  });
+
+  it('survive cycles, throwing getters and a field named __proto__', async () => {
+    const error = new Error('loop');
+    error.cause = error;
+    error.request = { socket: { write() {} } };
+    Object.defineProperty(error, '__proto__', { value: { polluted: 1 }, enumerable: true });
+    Object.defineProperty(error, 'lazy', { get: () => JSON.parse('{') });
+    const back = await roundTrip(error);
+    expect(back.cause).toBe(back);
+    expect([back.constructor, back.polluted, 'request' in back]).toEqual([Error, undefined, false]);
+  });
+
+  it('cannot be forged by data', async () => {
+    const data = { kind: 'error', classes: [], name: 'E', message: '', fields: [] };
+    expect(await roundTrip([data, Buffer.from('x')])).toStrictEqual([data, Buffer.from('x')]);
+  });
+
+  it('can be registered only by a class of errors', () => {
+    expect(() => registerError(Map)).toThrow(/subclass of Error/);
+    expect(() => registerError(undefined)).toThrow(/subclass of Error/);
+  });
+});
+
+describe('values', () => {
+  it('keep Buffers and Results wherever they are, and leave the original alone', async () => {
+    const buffer = Buffer.from('abc');
+    const sent = { map: new Map([[buffer, new Set([ok(buffer)])]]), list: [err('no'), buffer] };
+    const back = await roundTrip(sent);
+    expect(back).toStrictEqual(sent);
+    expect(back.map.has(back.list[1])).toBe(true);
+    expect(sent.list[1]).toBe(buffer);
+  });
+
+  it('flatten instances', async () => {
+    class Point {
+      x = 1;
+      tag = Buffer.from('p');
+    }
+    expect(await roundTrip(new Point())).toStrictEqual({ x: 1, tag: Buffer.from('p') });
+  });
+
+  it.each([
+    ['passed', (buffer) => buffer],
+    ['transferred', (buffer) => transfer(buffer, [buffer.buffer])],
+  ])('send only the bytes of a small Buffer that is %s', async (_, mark) => {
+    const [neighbour, small] = [Buffer.from('secret'), Buffer.from('abc')];
+    const inspect = (bytes) => [Buffer.isBuffer(bytes), String(bytes), bytes.buffer.byteLength];
+    expect(
+      await usePool()
+        .call(inspect, [mark(small)])
+        .orThrow(),
+    ).toEqual([true, 'abc', 3]);
+    expect(String(neighbour)).toBe('secret');
+  });
+});
+
+describe.each(MODES)('what cannot be cloned, %s', (_, batching) => {
+  it('fails only its own call, and the thread lives', async () => {
+    const { call, warmUp } = usePool({ maxThreads: 1 }, batching);
+    if (batching) await warmUp();
+    const before = await call(threadId).orThrow();
+    const echo = (value) => value;
+    const throwing = {
+      get field() {
+        throw new Error('no access');
+      },
+    };
+    const calls = [
+      call(echo, [1]),
+      call(echo, [() => {}]),
+      call(echo, [{ nested: Symbol() }]),
+      call(echo, [new Proxy({}, {})]),
+      call(echo, [throwing]),
+      call(() => () => {}),
+      call(() => ({ error: () => {}, isOk: () => false, isErr: () => true })),
+      call(({ report }) => report(() => {}).then(() => 'unseen'), [callScope]),
+      call(echo, [2]),
+    ];
+    const outcomes = await Promise.all(calls.map((one) => one.match(String, ({ code }) => code)));
+    expect(outcomes).toEqual(['1', ...Array(7).fill('not-cloneable'), '2']);
+    expect(await call(threadId).orThrow()).toBe(before);
+  });
+
+  it('includes a result that is nested too deep to be read', async () => {
+    const { call, warmUp } = usePool(
+      { maxThreads: 1, resourceLimits: { stackSizeMb: 64 } },
+      batching,
+    );
+    if (batching) await warmUp();
+    const nest = (depth) => Array.from({ length: depth }).reduce((inner) => [inner], []);
+    const [deep, next] = [call(nest, [30_000]), call(() => 'next')];
+    expect((await errorOf(deep)).code).toBe('not-cloneable');
+    expect(await next.orThrow()).toBe('next');
+  });
+});
+
+describe('transfer', () => {
+  it('moves buffers both ways', async () => {
+    const { call } = usePool({ worker, maxThreads: 1 });
+    const bytes = new Uint8Array(1024).fill(1);
+    const wrapped = { inner: transfer(bytes, [bytes.buffer]) };
+    expect(await call(({ inner }) => inner.length, [wrapped]).orThrow()).toBe(1024);
+    expect(bytes.length).toBe(0);
+
+    expect((await call(tasks.makeBytes, [3]).orThrow()).bytes).toEqual(new Uint8Array([7, 7, 7]));
+    expect(await call(tasks.keptLength).orThrow()).toBe(0);
+  });
+
+  it('ends a call with the error of the attempt that moved its arguments', async () => {
+    const { call, context } = usePool();
+    const again = vi.fn((_, next) => next().catch(() => next()));
+    const [runs, bytes] = [counters(1), new Uint8Array(8)];
+    const fail = (cells) => Promise.reject(new Error(`run ${Atomics.add(cells, 0, 1) + 1}`));
+    const options = { retry: 3, context: context.extend({ interceptors: [again] }) };
+    const error = await errorOf(call(fail, [runs, transfer(bytes, [bytes.buffer])], options));
+    expect([error.message, runs[0], again.mock.calls.length]).toEqual(['run 1', 1, 1]);
+  });
+
+  it('refuses a buffer that has already moved', async () => {
+    const { call } = usePool();
+    const bytes = new Uint8Array(8);
+    const send = () => call(({ length }) => length, [transfer(bytes, [bytes.buffer])]);
+    expect(await send().orThrow()).toBe(8);
+    expect((await errorOf(send())).code).toBe('not-cloneable');
+  });
+
+  it('names a mistake at once', () => {
+    expect(() => transfer(1, [])).toThrow(/value must be an object/);
+    expect(() => transfer({}, new ArrayBuffer(1))).toThrow(/must be an array/);
+    expect(() => transfer({}, [new Uint8Array(1)])).toThrow(/pass \.buffer/);
+  });
+});

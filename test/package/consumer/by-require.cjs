@@ -1,0 +1,3 @@
+const runCalls = require('./calls.cjs');
+
+runCalls(require('invocables'), require('invocables/worker'), require.resolve('./worker.js'));

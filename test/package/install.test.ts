@@ -1,0 +1,86 @@
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath, pathToFileURL } from 'node:url';
+import { build } from 'esbuild';
+import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { installApp, pack, stage } from '../support/packed.js';
+import { run } from '../support/programs.js';
+
+const CONSUMER = fileURLToPath(new URL('consumer', import.meta.url));
+const ALL_RAN = 'microtask\nmacrotask\nworker\nnamed tasks\n';
+const node = async (cwd, ...args) => (await run(process.execPath, args, { cwd })).stdout;
+
+describe('the packed package', () => {
+  let folder, app;
+  beforeAll(async () => {
+    const packed = await pack();
+    folder = packed.folder;
+    app = await installApp(join(folder, 'app'), CONSUMER, packed.tarball);
+  });
+  afterAll(() => rmSync(folder, { recursive: true }));
+
+  it.each(['by-import.js', 'by-require.cjs'])('runs on each dispatcher %s', async (file) => {
+    expect(await node(app, file)).toBe(ALL_RAN);
+  });
+
+  it('holds only the build, and brings no optional peer', () => {
+    const files = readdirSync(join(app, 'node_modules/invocables'));
+    expect(files.sort()).toEqual(['LICENSE', 'README.md', 'dist', 'package.json']);
+    for (const name of ['bullmq', 'ioredis', '@opentelemetry']) {
+      expect(existsSync(join(app, 'node_modules', name))).toBe(false);
+    }
+  });
+
+  it('loads nothing but neverthrow with its root entry', async () => {
+    const { metafile } = await build({
+      absWorkingDir: app,
+      entryPoints: ['node_modules/invocables/dist/index.js'],
+      bundle: true,
+      packages: 'external',
+      platform: 'node',
+      format: 'esm',
+      metafile: true,
+      write: false,
+    });
+    const imports = Object.values(metafile.inputs).flatMap((input) => input.imports);
+    const outside = imports.filter(({ external }) => external).map(({ path }) => path);
+    expect(new Set(outside)).toEqual(new Set(['neverthrow']));
+  });
+
+  it.each(['esm', 'cjs'])('needs no file of its own in a minified %s bundle', async (format) => {
+    const contents = `
+      import { AsyncContext, AsyncFunction, InvocableFunction1 } from 'invocables';
+      const half = async (number) => (await import('node:path')).basename('a/' + number / 2);
+      const context = new AsyncContext({ dispatcher: 'worker' });
+      AsyncFunction.start(new InvocableFunction1(half, 84), console.log, null, null, context);`;
+    const alone = join(folder, format);
+    const outfile = join(alone, format === 'esm' ? 'app.mjs' : 'app.cjs');
+    const stdin = { contents, resolveDir: app };
+    await build({ stdin, outfile, format, bundle: true, minify: true, platform: 'node' });
+    expect(await node(alone, outfile)).toBe('42\n');
+  });
+
+  it("runs the README's first example", async () => {
+    const readme = readFileSync(join(app, 'node_modules/invocables/README.md'), 'utf8');
+    const [, code] = /```ts\n(.*?)```/s.exec(readme);
+    const printed = [...code.matchAll(/\/\/ → (.*)/g)].map(([, line]) => `${line}\n`);
+    mkdirSync(join(app, 'readme'));
+    // Saved as JavaScript, so that it also runs as it stands without a compiler.
+    writeFileSync(join(app, 'readme/first.js'), code);
+    expect(printed.length).toBeGreaterThan(0);
+    expect(await node(app, 'readme/first.js')).toBe(printed.join(''));
+  });
+});
+
+describe('an install from a git URL', () => {
+  it('builds the package, which then runs', { timeout: 600_000 }, async () => {
+    const { folder, source } = stage();
+    onTestFinished(() => rmSync(folder, { recursive: true }));
+    const identity = ['-c', 'user.name=Test', '-c', 'user.email=test@example.invalid'];
+    for (const args of [['init'], ['add', '.'], ['commit', '--no-gpg-sign', '-m', 'Copy']]) {
+      await run('git', [...identity, ...args], { cwd: source });
+    }
+    const app = await installApp(join(folder, 'app'), CONSUMER, `git+${pathToFileURL(source)}`);
+    expect(await node(app, 'by-import.js')).toBe(ALL_RAN);
+  });
+});

@@ -1,0 +1,2 @@
+// For piscina and tinypool.
+export { increment as default } from './tasks.js';

@@ -1,0 +1,4 @@
+import workerpool from 'workerpool';
+import { increment } from './tasks.js';
+
+workerpool.worker({ increment });

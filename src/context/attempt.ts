@@ -21,10 +21,12 @@ export class Attempt implements Job {
   readonly attempt: number;
   onAbort: Job['onAbort'];
   outcome: Outcome | undefined;
+  abortReason: Error | undefined;
   readonly #call: Call;
   readonly #receiver: Receiver;
   #begun = false;
-  #abortReason: Error | undefined;
+  /** Kept here, because a finished call has let go of it. */
+  #view: CallView | undefined;
   #controller: AbortController | undefined;
   #timeout: { deadline: number; stop: () => void } | undefined;
 
@@ -34,6 +36,7 @@ export class Attempt implements Job {
     this.attempt = call.attempt;
     this.#call = call;
     this.#receiver = receiver;
+    this.#view = call.view;
   }
 
   get id(): string {
@@ -42,8 +45,8 @@ export class Attempt implements Job {
 
   get call(): CallInfo {
     const call = this.#call;
-    if (!call.view) (call.view = new CallView(call)).update();
-    return call.view;
+    if (!this.#view) (this.#view = call.view ??= new CallView(call)).update();
+    return this.#view;
   }
 
   get deadline(): number {
@@ -56,7 +59,7 @@ export class Attempt implements Job {
 
   get signal(): AbortSignal {
     this.#controller ??= new AbortController();
-    if (this.#abortReason) this.#controller.abort(this.#abortReason);
+    if (this.abortReason) this.#controller.abort(this.abortReason);
     return this.#controller.signal;
   }
 
@@ -110,7 +113,7 @@ export class Attempt implements Job {
 
   async report(value: unknown): Promise<void> {
     if (this.outcome) return;
-    await Promise.all(Array.from(this.#call.audience, async (call) => call.report?.(value)));
+    await Promise.all(Array.from(this.#call.audience, async (call) => call.report?.(value, this)));
   }
 
   markMoved(): void {
@@ -121,7 +124,7 @@ export class Attempt implements Job {
   abort(reason: Error): void {
     if (this.outcome) return;
     const { onAbort } = this;
-    this.#abortReason = reason;
+    this.abortReason = reason;
     this.#end(err(reason));
     this.#controller?.abort(reason);
     try {

@@ -16,7 +16,10 @@ export interface CallInfo {
   readonly id: string;
   /** The `name` option, or else Main's function name. */
   readonly name: string;
-  /** Main's bound arguments as they were given, without `callScope`. */
+  /**
+   * Main's bound arguments, without `callScope`. A hook sees them as they were given. An
+   * interceptor sees them as they reach it: parsed, and changed by the interceptors around it.
+   */
   readonly args: readonly unknown[];
   /** The `meta` option. */
   readonly meta: Readonly<Record<string, unknown>> | undefined;
@@ -26,7 +29,7 @@ export interface CallInfo {
   readonly attempt: number;
   /** As the operation's `status`. */
   readonly status: OperationStatus;
-  /** Aborts when the whole call is cancelled or runs out of time. */
+  /** Aborts when the whole call is cancelled or passes its `totalTimeout`. */
   readonly signal: AbortSignal;
   /** Milliseconds from `start` to the first attempt, or to the outcome if there was none. */
   readonly queuedMs: number;
@@ -38,7 +41,7 @@ export interface CallInfo {
 export class CallView implements CallInfo {
   readonly id: string;
   readonly name: string;
-  readonly args: readonly unknown[];
+  args: readonly unknown[];
   readonly meta: CallInfo['meta'];
   readonly dispatcher: string;
   attempt = 0;
@@ -46,13 +49,15 @@ export class CallView implements CallInfo {
   queuedMs = 0;
   durationMs = 0;
   readonly #call: Call;
+  readonly #givenArgs: readonly unknown[];
   readonly #startedAt = performance.now();
+  #stopped = false;
 
   constructor(call: Call) {
     this.#call = call;
     this.id = call.id;
     this.name = call.name;
-    this.args = dataArguments(call.args);
+    this.args = this.#givenArgs = dataArguments(call.args);
     this.meta = call.controls.meta;
     this.dispatcher = call.settings.dispatcher.name;
   }
@@ -64,9 +69,16 @@ export class CallView implements CallInfo {
     return (runner?.id === this.id ? runner : this.#call).signal;
   }
 
+  /** Shows other arguments, or else the given ones again. */
+  showArgs(args = this.#givenArgs): void {
+    this.args = args;
+  }
+
   update(): void {
     const call = this.#call;
-    this.durationMs = performance.now() - this.#startedAt;
+    // A shared Main may go on after this caller has left.
+    if (!this.#stopped) this.durationMs = performance.now() - this.#startedAt;
+    this.#stopped = !!call.result;
     if (!this.attempt) this.queuedMs = this.durationMs;
     this.attempt = (call.runner ?? call).attempt;
     this.status = call.status;

@@ -25,7 +25,7 @@ export class Call {
   controls: Controls;
   readonly settings: Settings;
   readonly isAction: boolean;
-  readonly #name: unknown;
+  readonly #functionName: unknown;
   #id: string | undefined;
   #controller: AbortController | undefined;
   #outcomeListeners: Listeners | undefined;
@@ -46,6 +46,7 @@ export class Call {
   finished = false;
 
   // Most calls never have the fields below, and a pending call should be small.
+  declare givenName?: string;
   /** Why the call was cut short, if it was. */
   declare abortReason?: Error;
   declare lastError?: unknown;
@@ -54,13 +55,15 @@ export class Call {
   declare deadline?: number;
   /** The attempt that moved the arguments away. */
   declare movedBy?: Attempt;
-  declare report?: (value: unknown) => Promise<unknown>;
+  declare report?: (value: unknown, from: Attempt) => Promise<unknown>;
   /** Resolves once the outcome is known and `onProgress` has had its last report. */
   declare reported?: Promise<void>;
   /** Of a call with a key: the hidden call that runs its Main, for it and for any that join. */
   declare runner?: Call;
   /** Of such a runner: the calls that still wait for it. */
   declare callers?: Set<Call>;
+  /** Of a call that joined a runner: runs a task in this caller's store, not in the runner's. */
+  declare post?: (task: (call: Call) => void) => void;
 
   constructor(
     fn: AnyFunction,
@@ -75,7 +78,8 @@ export class Call {
     this.controls = controls;
     this.settings = settings;
     this.isAction = isAction;
-    this.#name = controls.name ?? fn.name;
+    this.#functionName = fn.name;
+    if (controls.name) this.givenName = controls.name;
     this.#id = id;
   }
 
@@ -84,7 +88,7 @@ export class Call {
   }
 
   get name(): string {
-    return String(this.#name).replace(/^(bound )+/, '') || 'anonymous';
+    return this.givenName ?? (String(this.#functionName).replace(/^(bound )+/, '') || 'anonymous');
   }
 
   get status(): OperationStatus {
@@ -153,6 +157,7 @@ export class Call {
     this.args = NO_ARGS;
     this.controls = NO_CONTROLS;
     this.view = undefined;
+    this.movedBy &&= undefined;
     fire(this.#finishListeners);
   }
 

@@ -4,6 +4,12 @@ import type { Call } from './call.js';
 import { callsOf } from './operation.js';
 import { watchFinish } from './wait.js';
 
+/** A failure in `afterSuccess` becomes this call's, however long it first waits for its key. */
+export function askForDependencies({ controls: { afterSuccess } }: Call): void {
+  if (afterSuccess)
+    for (const call of callsOf(toList(afterSuccess), 'afterSuccess')) call.asked = true;
+}
+
 /**
  * Holds a call until its `after` and `afterSuccess` have finished, and fails it as soon as one of
  * the latter has failed. Returns a promise only if there is something to wait for.
@@ -13,7 +19,6 @@ export function awaitDependencies(call: Call): Promise<void> | undefined {
   if ((!after && !afterSuccess) || call.result) return;
   const needed = callsOf(toList(afterSuccess), 'afterSuccess');
   const all = needed.concat(callsOf(toList(after), 'after'));
-  for (const dependency of needed) dependency.asked = true;
 
   let left = all.length;
   let proceed: (() => void) | undefined;
@@ -27,9 +32,9 @@ export function awaitDependencies(call: Call): Promise<void> | undefined {
   return left ? new Promise((resolve) => (proceed = resolve)) : undefined;
 }
 
-function dependencyError(error: unknown): InvocableError {
-  // A long chain points straight at the failure that began it.
-  const cause = isInvocableError(error, 'dependency-failed') ? error.cause : error;
+function dependencyError(cause: unknown): InvocableError {
+  // A chain shares one error. The stack of a new one would hold on to the link before it.
+  if (isInvocableError(cause, 'dependency-failed')) return cause;
   return new InvocableError(
     'dependency-failed',
     'The call did not run, because one in its afterSuccess failed. See cause.',

@@ -1,6 +1,5 @@
-import { isCancelled } from '../errors.js';
 import type { BoundInvocable, OpenInvocable } from '../invocables/invocable.js';
-import { isResult, isThenable } from '../outcome.js';
+import { isThenable, throwIfErr } from '../outcome.js';
 import type { Call } from './call.js';
 import { logError, notify } from './hooks.js';
 
@@ -44,7 +43,7 @@ export function runHandler(
     else returned = handler(value);
 
     if (isThenable(returned)) return awaitHandler(call, phase, returned);
-    throwIfErr(call, returned);
+    throwIfErr(returned, call.result);
   } catch (thrown) {
     keepHandlerError(call, phase, thrown);
   }
@@ -56,16 +55,10 @@ async function awaitHandler(
   returned: PromiseLike<unknown>,
 ): Promise<void> {
   try {
-    throwIfErr(call, await returned);
+    throwIfErr(await returned, call.result);
   } catch (thrown) {
     keepHandlerError(call, phase, thrown);
   }
-}
-
-/** `onSuccess: () => api.refresh()` takes that operation's result, so its failure is ours to keep. */
-function throwIfErr({ result }: Call, returned: unknown): void {
-  if (!isResult(returned) || returned.isOk() || isCancelled(returned.error)) return;
-  if (!result?.isErr() || !Object.is(result.error, returned.error)) throw returned.error;
 }
 
 export function keepHandlerError(call: Call, phase: HandlerPhase, error: unknown): void {

@@ -7,14 +7,14 @@ import {
   toList,
   type Check,
 } from '../check-options.js';
-import { isThenable } from '../outcome.js';
+import { isThenable, throwIfErr } from '../outcome.js';
 import type { CallInfo } from './call-info.js';
 import type { Call } from './call.js';
 import type { HandlerPhase } from './handlers.js';
 
 /**
- * Watches every call of a context. Hooks are not awaited, and one that throws or rejects is
- * reported on the console and changes nothing.
+ * Watches every call of a context. Hooks are not awaited, and one that throws, rejects or returns
+ * an `Err` is reported on the console and changes nothing.
  *
  * @example
  * ```ts
@@ -70,6 +70,9 @@ export function notify(
 ): boolean {
   if (!view) return false;
   let heard = false;
+  // What an interceptor has added to the arguments may be a secret, and hooks write logs.
+  const { args } = view;
+  view.showArgs();
   for (const hooks of call.settings.hooks as Record<string, (...args: unknown[]) => unknown>[]) {
     const hook = hooks[name];
     if (!hook) continue;
@@ -79,12 +82,22 @@ export function notify(
       if (name === 'onStart') returned = hook.call(hooks, view);
       else if (second === undefined) returned = hook.call(hooks, view, first);
       else returned = hook.call(hooks, view, first, second);
-      if (isThenable(returned)) returned.then(undefined, logHookError.bind(null, call, name));
+      if (isThenable(returned)) void awaitHook(call, name, returned);
+      else throwIfErr(returned, call.result);
     } catch (error) {
       logHookError(call, name, error);
     }
   }
+  view.showArgs(args);
   return heard;
+}
+
+async function awaitHook(call: Call, name: string, returned: PromiseLike<unknown>): Promise<void> {
+  try {
+    throwIfErr(await returned, call.result);
+  } catch (error) {
+    logHookError(call, name, error);
+  }
 }
 
 function logHookError(call: Call, name: string, error: unknown): void {

@@ -1,6 +1,7 @@
+import type { Ok } from 'neverthrow';
 import { checkOptions, mustBe, type Check } from '../check-options.js';
 import { CancelledError } from '../errors.js';
-import { withDataArguments } from '../invocables/call-scope.js';
+import { dataArguments, withDataArguments } from '../invocables/call-scope.js';
 import { fromThrown, fromValue, type Outcome } from '../outcome.js';
 import { onAbort } from '../primitives/on-abort.js';
 import { Attempt } from './attempt.js';
@@ -53,7 +54,10 @@ export async function intercept(call: Call, callArgs: readonly unknown[]): Promi
     const interceptor = settings.interceptors[depth];
     if (!interceptor) return dispatch(call, args, signals);
 
-    // An Err may hold any value. Rethrown, it must not turn into a ThrownValueError.
+    const shown = dataArguments(args);
+    view!.showArgs(shown);
+    // Passed on, an Err that holds no Error must not be wrapped, nor an Ok unwrapped twice.
+    let success: Ok<unknown, unknown> | undefined;
     const failures = new Map<unknown, Outcome>();
     const proceed: Next = async (changes = {}) => {
       checkOptions(changes, NEXT_CHECKS, 'next');
@@ -62,7 +66,8 @@ export async function intercept(call: Call, callArgs: readonly unknown[]): Promi
         changes.args ? withDataArguments(args, changes.args) : args,
         signals.concat(changes.signal ?? []),
       );
-      if (outcome.isOk()) return outcome.value;
+      if (!over) view!.showArgs(shown);
+      if (outcome.isOk()) return (success = outcome).value;
       failures.set(outcome.error, outcome);
       throw outcome.error;
     };
@@ -73,7 +78,7 @@ export async function intercept(call: Call, callArgs: readonly unknown[]): Promi
         proceeding.catch(() => {});
         return proceeding;
       });
-      return fromValue(value);
+      return success && Object.is(success.value, value) ? success : fromValue(value);
     } catch (thrown) {
       return failures.get(thrown) ?? fromThrown(thrown);
     }
@@ -81,6 +86,7 @@ export async function intercept(call: Call, callArgs: readonly unknown[]): Promi
 
   const outcome = await enter(0, callArgs, []);
   over = true;
+  view?.showArgs();
   // An interceptor has answered without waiting for the Main that it began.
   call.running?.abort(new CancelledError());
   return outcome;

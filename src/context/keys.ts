@@ -1,17 +1,16 @@
-import { awaitDependencies } from './dependencies.js';
+import { List } from '../primitives/list.js';
 import { Call } from './call.js';
+import { awaitDependencies } from './dependencies.js';
 import { Limit } from './limit.js';
 import { settleWithOutput } from './schemas.js';
 
 /** The calls that hold one key of a context. */
 export interface KeyHolders {
-  /** Those whose outcome is not known yet. */
-  readonly calls: Set<Call>;
+  /** Those whose outcome is not known yet, oldest first. */
+  readonly calls: List<Call>;
   /** Lets one Main run at a time. */
   readonly turn: Limit;
-  /** The runner of the newest Main, which a call may share. */
-  newest?: Call;
-  /** Resolves once no superseded call has an `onProgress` running ahead of its OnError. */
+  /** Resolves once each superseded call is past its `onProgress` and has reached its OnError. */
   quiet?: Promise<unknown>;
 }
 
@@ -28,28 +27,31 @@ export function claimKey(
 ): void {
   const { key, overlap } = call.controls;
   const { keys } = call.settings;
-  const holders = keys.get(key) ?? { calls: new Set(), turn: new Limit(1) };
-  const superseded = (overlap ?? 'latest') === 'latest' ? [...holders.calls] : [];
-
+  const holders: KeyHolders = keys.get(key) ?? { calls: new List(), turn: new Limit(1) };
+  const { calls } = holders;
+  const place = calls.add(call);
   keys.set(key, holders);
-  holders.calls.add(call);
   call.onOutcome(() => {
-    holders.calls.delete(call);
-    if (!holders.calls.size) keys.delete(key);
+    place.remove();
+    if (!calls.size) keys.delete(key);
   });
 
-  for (const earlier of superseded) {
-    earlier.cancel('superseded');
-    if (earlier.reported)
+  if (overlap === 'share') {
+    for (let link = calls.first; link; link = link.next) {
+      const { runner } = link.value;
+      if (runner && !runner.result) return join(call, runner);
+    }
+  } else if (overlap !== 'queue') {
+    while (place.previous) {
+      const earlier = calls.first!.value;
+      earlier.cancel('superseded');
       holders.quiet = Promise.all([holders.quiet, earlier.reported]).then(() => {});
+    }
+    // Cancelling ran abort listeners, and one of them may have superseded this call in turn.
+    if (call.result) return;
   }
-  // Cancelling ran abort listeners, and one of them may have superseded this call in turn.
-  if (call.result) return;
 
-  if (overlap === 'share' && holders.newest && !holders.newest.result) {
-    return follow(call, holders.newest, awaitDependencies(call));
-  }
-  const runner = (holders.newest = createRunner(call));
+  const runner = createRunner(call);
   follow(call, runner);
   const admitted = holders.turn.acquire(runner)?.then(() => admit(runner)) ?? admit(runner);
   launch(runner, holders.quiet ? Promise.all([admitted, holders.quiet]) : admitted);
@@ -62,8 +64,19 @@ function createRunner(first: Call): Call {
   runner.view = first.view;
   // A shared Main may be joined by a caller with more time.
   if (controls.overlap !== 'share') runner.deadline = first.deadline;
-  runner.onOutcome(() => runner.finish());
+  runner.onOutcome(() => first.onOutcome(() => runner.finish()));
   return runner;
+}
+
+function join(call: Call, runner: Call): void {
+  // Each promise is made in the store of the one before it, and the first inside `start`.
+  const listen = (): void =>
+    void new Promise<(call: Call) => void>((post) => (call.post = post)).then((task) => {
+      listen();
+      task(call);
+    });
+  listen();
+  follow(call, runner, awaitDependencies(call));
 }
 
 /** Gives a call the runner's outcome, and aborts the runner when its last caller has left. */

@@ -16,11 +16,11 @@ export class Limit {
     if (call.result) return;
     if (this.#free) {
       this.#free--;
-      call.onOutcome(this.#release);
+      onLeave(call, this.#release);
     } else if (this.#waiting.size < maxQueue) {
       return new Promise((resolve) => {
         const place = this.#waiting.add(resolve);
-        call.onOutcome(() => (place.list ? place.remove() : this.#release()));
+        onLeave(call, () => (place.list ? place.remove() : this.#release()));
       });
     } else {
       call.abort(
@@ -37,4 +37,10 @@ export class Limit {
     if (next) next();
     else this.#free++;
   };
+}
+
+/** A key's runner has only Main's outcome. It finishes when its first caller has the call's. */
+function onLeave(call: Call, listener: () => void): void {
+  if (call.callers) call.onFinish(listener);
+  else call.onOutcome(listener);
 }

@@ -3,7 +3,7 @@ import { fromThrown, type Outcome } from '../outcome.js';
 import { Attempt } from './attempt.js';
 import type { Call } from './call.js';
 import { watchSignal, watchTotalTimeout } from './cancellation.js';
-import { awaitDependencies } from './dependencies.js';
+import { askForDependencies, awaitDependencies } from './dependencies.js';
 import { intercept } from './interceptors.js';
 import { claimKey } from './keys.js';
 import { deliverProgress } from './progress.js';
@@ -29,6 +29,7 @@ export function runMain(call: Call): Promise<Outcome> {
   const outcome = new Promise<Outcome>((resolve) => (call.wake = resolve));
   watchTotalTimeout(call);
   deliverProgress(call);
+  askForDependencies(call);
   if (call.controls.key == null) launch(call, admit(call));
   else claimKey(call, admit, launch);
   return outcome;

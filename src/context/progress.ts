@@ -1,4 +1,5 @@
 import { List } from '../primitives/list.js';
+import type { Attempt } from './attempt.js';
 import type { Call } from './call.js';
 import { runHandler, type AnyHandler } from './handlers.js';
 
@@ -9,24 +10,25 @@ import { runHandler, type AnyHandler } from './handlers.js';
 export function deliverProgress(call: Call): void {
   const { onProgress } = call.controls;
   if (!onProgress) return;
-  const reports = new List<[value: unknown, delivered: () => void]>();
+  const reports = new List<{ value: unknown; from: Attempt; delivered: () => void }>();
   let wake: () => void;
 
   const deliver = async (): Promise<void> => {
     while (reports.size || !call.result) {
       const report = reports.shift();
       if (!report) await new Promise<void>((resolve) => (wake = resolve));
-      // A cancelled call ends promptly, and does not work through its backlog.
-      else if (!call.abortReason)
-        await runHandler(call, 'onProgress', onProgress as AnyHandler, report[0]);
-      report?.[1]();
+      // What was cancelled or timed out ends promptly, and does not work through its backlog.
+      else if (!call.abortReason && !report.from.abortReason) {
+        await runHandler(call, 'onProgress', onProgress as AnyHandler, report.value);
+      }
+      report?.delivered();
     }
   };
 
   call.reported = deliver();
-  call.report = (value) =>
+  call.report = (value, from) =>
     new Promise<void>((delivered) => {
-      reports.add([value, delivered]);
+      reports.add({ value, from, delivered });
       wake();
     });
   call.onOutcome(() => {

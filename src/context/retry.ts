@@ -66,7 +66,16 @@ function backoff(attempt: number): number {
 
 export function beginAttempt(call: Call): void {
   call.attempt++;
-  if (call.view) for (const caller of call.audience) caller.view?.update();
+  call.view?.update();
+  if (call.callers) for (const caller of call.callers) caller.view?.update();
+}
+
+/** Runs `task` for each of the callers, in that caller's store. */
+function tell(callers: readonly Call[], task: (caller: Call) => void): void {
+  for (const caller of callers) {
+    if (caller.post) caller.post(task);
+    else task(caller);
+  }
 }
 
 /** Runs `attempt` until it succeeds, the retries end, or the call does. */
@@ -80,11 +89,11 @@ export async function withRetry(call: Call, attempt: () => Promise<Outcome>): Pr
 
     const ms = await delayAfter(call, policy, (call.lastError = outcome.error));
     if (ms === undefined) return outcome;
-    for (const caller of call.audience) {
-      if (caller.result) continue;
+    tell([...call.audience], (caller) => {
+      if (caller.result) return;
       caller.view?.update();
       notify(caller, 'onRetry', outcome.error, ms);
-    }
+    });
     await pause(call, ms);
     if (call.result) return outcome;
   }
@@ -99,6 +108,8 @@ async function delayAfter(
   const { attempt } = call;
   if (attempt > retries || call.movedBy) return;
   if (NEVER_RETRIED.some((code) => isInvocableError(error, code))) return;
+  // They may all have left by the time that `when` or `delay` throws.
+  const callers = [...call.audience];
   try {
     // Awaited, so that an async function given here cannot leave a rejection unhandled.
     if (when && !(await Promise.resolve(when(error, attempt)))) return;
@@ -108,7 +119,7 @@ async function delayAfter(
     checkDuration(ms, 'retry.delay');
     return ms;
   } catch (thrown) {
-    for (const caller of call.audience) keepHandlerError(caller, 'retry', thrown);
+    tell(callers, (caller) => keepHandlerError(caller, 'retry', thrown));
   }
 }
 

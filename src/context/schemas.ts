@@ -74,7 +74,12 @@ export async function parseInput({ args, controls: { input } }: Call): Promise<u
   const data = dataArguments(args);
   const schemas = toList(input);
   for (const [index, schema] of schemas.entries()) {
-    [data[index]] = await parse(schema, data[index], 'invalid-input', schemas[1] && [index]);
+    [data[index]] = await parse(
+      schema,
+      data[index],
+      'invalid-input',
+      Array.isArray(input) ? [index] : [],
+    );
   }
   return withDataArguments(args, data);
 }

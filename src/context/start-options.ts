@@ -124,7 +124,13 @@ export const START_CHECKS: Record<keyof StartOptions<unknown, unknown>, Check> =
   retry: checkRetry,
   after: checkOperations,
   afterSuccess: checkOperations,
-  // An object would be compared by identity, so `['user', id]` would never match.
-  key: (key, name) => mustBe(Object(key) !== key, name, 'a string, number or symbol', key),
+  // `['user', id]` would never match another, and the `false` of `flag && id` would match them all.
+  key: (key, name) =>
+    mustBe(
+      /string|number|symbol/.test(typeof (key ?? '')),
+      name,
+      'a string, number or symbol',
+      key,
+    ),
   overlap: checkOneOf(['latest', 'share', 'queue']),
 };

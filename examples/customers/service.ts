@@ -4,7 +4,7 @@ import { createServer, type IncomingMessage, type ServerResponse } from 'node:ht
 import type { AddressInfo } from 'node:net';
 import type { Customer } from './customer.js';
 
-const SAMPLE_ROWS = [
+export const SAMPLE_ROWS = [
   { id: 1, name: 'Alder Bakery', city: 'Leeds', since: 2014, volume: 48_200 },
   { id: 2, name: 'Bluefin Logistics', city: 'Rotterdam', since: 2019, volume: 312_750 },
   { id: 3, name: 'Cobalt Cycles', city: 'Lyon', since: 2021, volume: 96_400 },

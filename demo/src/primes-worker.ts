@@ -1,0 +1,4 @@
+import { serveTasks } from 'invocables/worker';
+import { tasks } from '../../examples/primes/tasks.js';
+
+serveTasks(tasks);

@@ -1,0 +1,28 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { createCustomersApi, SAMPLE_ROWS } from '../examples/customers/service.ts';
+
+const HOSTILE_ROW = {
+  id: 6,
+  name: '<img src=x onerror=alert(1)>',
+  city: 'Turin',
+  since: 2025,
+  volume: 404,
+};
+
+/** The customers service, as slow and as flaky as the page's cookies ask. */
+export function createUnreliableApi() {
+  const api = createCustomersApi([...SAMPLE_ROWS, HOSTILE_ROW]);
+
+  return (request: IncomingMessage, response: ServerResponse) => {
+    const setting = (name: string) =>
+      Number(new RegExp(`\\b${name}=(\\d{1,4})\\b`).exec(request.headers.cookie ?? '')?.[1] ?? 0);
+
+    const answer = () => {
+      if (Math.random() * 100 < setting('failures')) response.writeHead(503).end();
+      else api(request, response);
+    };
+    // The latency varies, so that answers can overtake each other.
+    const timer = setTimeout(answer, setting('latency') * (0.5 + Math.random()));
+    response.on('close', () => clearTimeout(timer));
+  };
+}

@@ -1,0 +1,175 @@
+import { join } from 'node:path';
+import { createServer } from 'vite';
+import { afterAll, beforeAll, expect, it } from 'vitest';
+import { describeInChromium } from '../support/chromium.js';
+import { ROOT } from '../support/programs.js';
+import { gate } from '../support/time.js';
+
+const HOSTILE = '<img src=x onerror=alert(1)>';
+const eventually = (read) => expect.poll(read, { timeout: 25_000 });
+
+describeInChromium('the demo', (open) => {
+  let server, url;
+  beforeAll(async () => {
+    server = await createServer({
+      root: join(ROOT, 'demo'),
+      logLevel: 'error',
+      server: { port: 0, watch: null },
+    });
+    url = (await server.listen()).resolvedUrls.local[0];
+  });
+  afterAll(() => server.close());
+
+  async function visit(options) {
+    await fetch(`${url}api/customers/restore`, { method: 'POST' });
+    const { page, complaints } = await open(url, options);
+    const names = () => page.locator('#list b').allTextContents();
+    const text = (selector) => () => page.textContent(selector);
+    const press = (name) => page.getByRole('button', { name, exact: !name.source }).click();
+    const outcomes = () => page.locator('#calls .outcome').allTextContents();
+    await eventually(names).toHaveLength(6);
+    await page.fill('#latency', '0');
+    return { page, complaints, names, text, press, outcomes };
+  }
+
+  it('loads, selects, deletes and restores, with a clean console', async () => {
+    const { complaints, names, text, press, outcomes } = await visit();
+    await press(/Bluefin/);
+    await eventually(text('#volume')).toBe('€312,750');
+    await press('Delete');
+    await eventually(names).not.toContain('Bluefin Logistics');
+    await press('Delete all');
+    await eventually(names).toEqual([]);
+    await press('Restore samples');
+    await eventually(names).toHaveLength(6);
+    expect(await outcomes()).toEqual(Array(7).fill('succeeded'));
+    expect(complaints).toEqual([]);
+  });
+
+  it('shows details at once, and never a slow answer for an earlier selection', async () => {
+    const { page, complaints, text, press, outcomes } = await visit();
+    // Here the earlier request ignores its abort, so its answer really does arrive last.
+    const [asked, answer] = [gate(), gate()];
+    await page.exposeFunction('hold', () => (asked.resolve(), answer));
+    await page.evaluate(() => {
+      const real = fetch;
+      window.fetch = async (path, init) => {
+        if (!path.includes('/1/')) return real(path, init);
+        const body = await (await real(path)).json();
+        await window.hold();
+        setTimeout(() => (window.answered = true), 100);
+        return Response.json(body);
+      };
+      const volume = document.getElementById('volume');
+      window.shown = [];
+      new MutationObserver(() => window.shown.push(volume.textContent)).observe(volume, {
+        childList: true,
+      });
+    });
+
+    await press(/Alder/);
+    await asked;
+    expect([await text('#name')(), await text('#volume')()]).toEqual(['Alder Bakery', 'Loading…']);
+    await press(/Cobalt/);
+    await eventually(text('#volume')).toBe('€96,400');
+    answer.resolve();
+    await page.waitForFunction(() => window.answered);
+    expect(await page.evaluate(() => window.shown)).toEqual(['Loading…', 'Loading…', '€96,400']);
+    expect((await outcomes())[1]).toMatch(/^superseded/);
+    expect(complaints).toEqual([]);
+  });
+
+  it('leaves the row when a delete fails, after drawing each attempt', async () => {
+    const { page, complaints, names, text, press, outcomes } = await visit();
+    await press(/Dune/);
+    await eventually(text('#volume')).toBe('€154,900');
+    await page.fill('#failures', '100');
+    await press('Delete');
+    await eventually(text('#notice')).toMatch(/Could not delete Dune Optics.*503/);
+    expect(await names()).toContain('Dune Optics');
+    expect((await outcomes())[0]).toBe('failed ×3');
+    const phases = await page
+      .locator('#calls li:first-child i')
+      .evaluateAll((all) => all.map((i) => i.className));
+    expect(phases).toEqual([
+      ...Array(3).fill(['waiting', 'attempt-failed']).flat(),
+      'on-error',
+      'on-finally',
+    ]);
+    // Chromium itself logs every failed response. Nothing else may be there.
+    expect(complaints).toEqual(Array(3).fill(expect.stringContaining('status of 503')));
+  });
+
+  it('shows a timeout', async () => {
+    const { page, text, press, outcomes } = await visit();
+    await page.route('**/sales-volume', () => {});
+    await press(/Ember/);
+    await eventually(text('#notice')).toContain('took too long');
+    expect([await text('#volume')(), (await outcomes())[0]]).toEqual(['Unavailable', 'timeout ×3']);
+  });
+
+  it('shows markup in a name as text', async () => {
+    const { page, complaints, names, text, press } = await visit();
+    expect(await names()).toContain(HOSTILE);
+    await press(/<img/);
+    expect(await text('#name')()).toBe(HOSTILE);
+    await press('Delete');
+    await eventually(text('#notice')).toBe(`Deleted ${HOSTILE}.`);
+    expect(await page.locator('img').count()).toBe(0);
+    expect(complaints).toEqual([]);
+  });
+
+  it('works by keyboard alone', async () => {
+    const { page, names, text } = await visit();
+    const type = async (...keys) => {
+      for (const key of keys) await page.keyboard.press(key);
+    };
+    await page.focus('#restore');
+    await type('Tab', 'Tab', 'Enter');
+    await eventually(text('#name')).toBe('Alder Bakery');
+    await type(...Array(5).fill('ArrowDown'), 'Tab', 'Enter');
+    await eventually(names).not.toContain(HOSTILE);
+    expect(await text(':focus')()).toContain('Alder Bakery');
+  });
+
+  it.each(['worker', 'macrotask', 'microtask'])(
+    'counts primes on a %s',
+    async (dispatcher) => {
+      const { page, complaints, text, press } = await visit();
+      await page.selectOption('#dispatcher', dispatcher);
+      await press('Count');
+      await eventually(text('#primes-result')).toMatch(/^348,513 primes/);
+      expect(await page.locator('#progress').evaluate((bar) => bar.position)).toBe(1);
+      expect(await text('#calls li:first-child small')()).toBe(dispatcher);
+      expect(await text('#frame')()).toMatch(/^Longest frame: \d+ ms$/);
+      expect(complaints).toEqual([]);
+    },
+    60_000,
+  );
+
+  it('cancels the count', async () => {
+    const { page, complaints, text, outcomes } = await visit();
+    await page.evaluate(() => {
+      const cancel = () => document.getElementById('cancel').click();
+      new MutationObserver(cancel).observe(document.getElementById('progress'), {
+        attributes: true,
+      });
+      document.getElementById('count').click();
+    });
+    await eventually(text('#primes-result')).toBe('Cancelled.');
+    expect((await outcomes()).slice(0, 5)).toEqual(Array(5).fill('cancelled'));
+    expect(await page.isEnabled('#count')).toBe(true);
+    expect(complaints).toEqual([]);
+  });
+
+  it('fits a narrow screen, and follows the colour scheme', async () => {
+    const { page, press } = await visit({ viewport: { width: 320, height: 640 } });
+    await press(/<img/);
+    expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(320);
+    const background = async (colorScheme) => {
+      await page.emulateMedia({ colorScheme });
+      return page.evaluate(() => getComputedStyle(document.body).backgroundColor);
+    };
+    expect(await background('dark')).not.toBe(await background('light'));
+  });
+});

@@ -1,0 +1,66 @@
+// Random mixes of contexts, calls and interruptions, as plain data that fast-check can shrink.
+import fc from 'fast-check';
+
+const { constantFrom: oneOf, record } = fc;
+const rarely = (arbitrary) =>
+  fc.oneof({ arbitrary: fc.constant(undefined), weight: 3 }, { arbitrary, weight: 1 });
+const sometimes = (arbitrary) => fc.option(arbitrary, { nil: undefined, freq: 2 });
+
+// Small ranges, so that things often happen in the same millisecond.
+const ms = fc.nat(4);
+const moment = record({ ms: fc.nat(8), microtasks: fc.nat(12) });
+
+/** What a handler or hook does. */
+const conduct = oneOf('return', 'return', 'await', 'sleep', 'throw', 'reject', 'err', 'cancel');
+
+/** What one run of Main does. With `ms`, it ignores its signal and may well answer late. */
+const run = record({
+  ends: oneOf('value', 'value', 'ok', 'err', 'throw', 'throw-text', 'hang', 'cancel'),
+  ms: sometimes(ms),
+  reports: fc.nat(2),
+});
+
+const limits = {
+  timeout: rarely(ms),
+  totalTimeout: rarely(fc.nat(12)),
+  retry: rarely(record({ retries: fc.nat(2), delay: ms, when: oneOf(true, true, false, 'throw') })),
+};
+
+const context = record({
+  dispatcher: oneOf('microtask', 'macrotask'),
+  concurrency: sometimes(oneOf(1, 1, 2, 3, Infinity)),
+  maxQueue: rarely(fc.nat(4)),
+  interceptor: rarely(oneOf('pass', 'again', 'skip', 'abandon', 'signal')),
+  hook: conduct,
+  close: rarely(record({ at: moment, ms: sometimes(ms) })),
+  ...limits,
+});
+
+const call = record({
+  at: moment,
+  context: fc.nat(2),
+  isAction: fc.boolean(),
+  runs: fc.array(run, { minLength: 1, maxLength: 3 }),
+  handlers: record({
+    onSuccess: conduct,
+    onError: conduct,
+    onFinally: conduct,
+    onProgress: sometimes(conduct),
+  }),
+  input: rarely(oneOf('valid', 'valid', 'invalid')),
+  output: rarely(oneOf('valid', 'valid', 'invalid')),
+  signal: rarely(fc.nat(1)),
+  cancel: rarely(moment),
+  after: rarely(fc.array(fc.nat(), { maxLength: 2 })),
+  afterSuccess: rarely(fc.array(fc.nat(), { maxLength: 2 })),
+  key: sometimes(fc.nat(1)),
+  overlap: oneOf('latest', 'share', 'queue'),
+  ...limits,
+});
+
+/** Each context is the child of the one before it. Calls share the two signals. */
+export const scenario = record({
+  contexts: fc.array(context, { minLength: 1, maxLength: 3 }),
+  aborts: fc.tuple(sometimes(moment), sometimes(moment)),
+  calls: fc.array(call, { minLength: 1, maxLength: 30, size: 'max' }),
+});

@@ -1,6 +1,6 @@
 import { execFile } from 'node:child_process';
 import { accessSync, constants } from 'node:fs';
-import { delimiter, join } from 'node:path';
+import { delimiter, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { describe, it } from 'vitest';
@@ -15,10 +15,10 @@ export const run = (command, args, options = {}) =>
 export const runModule = (source, flags = []) =>
   run(process.execPath, [...flags, '--input-type=module', '--eval', source]);
 
-function findOnPath(name) {
+function findProgram(name) {
   return (process.env.PATH ?? '')
     .split(delimiter)
-    .map((folder) => join(folder, name))
+    .map((folder) => resolve(folder, name))
     .find((path) => {
       try {
         accessSync(path, constants.X_OK);
@@ -30,12 +30,12 @@ function findOnPath(name) {
 }
 
 /**
- * A suite that needs one of these programs, and gets its path. Where none is on PATH the suite is
- * skipped with that reason, and in CI it fails.
+ * A suite that needs one of these programs, each a name on PATH or a full path, and gets its path.
+ * Where none is installed the suite is skipped with that reason, and in CI it fails.
  */
 export function describeWith(names, title, suite) {
-  const path = names.map(findOnPath).find(Boolean);
-  const reason = `${names[0]} is not on PATH`;
+  const path = names.map(findProgram).find(Boolean);
+  const reason = `${names[0]} is not installed`;
   describe(title, () => {
     if (path) return suite(path);
     if (!process.env.CI) process.stderr.write(`Skipping "${title}": ${reason}.\n`);

@@ -11,8 +11,9 @@ import {
 import { CancelledError, InvocableError } from '../../errors.js';
 import type { Dispatcher, Job } from '../dispatcher.js';
 import { currentPlatform } from './platforms/current.js';
-import type { Platform, ResourceLimits } from './platforms/platform.js';
+import type { Platform } from './platforms/platform.js';
 import { Scheduler } from './pool/scheduler.js';
+import { checkResourceLimits, type ResourceLimits } from './resource-limits.js';
 import { INLINE_SCRIPT } from './thread/inline-script.js';
 
 /**
@@ -41,15 +42,7 @@ export interface WorkerPoolOptions {
   resourceLimits?: ResourceLimits | undefined;
 }
 
-const checkMegabytes = checkNumber('a number of megabytes above 0', (mb) => mb > 0);
 const checkTimeLimit = checkNumber('a number of milliseconds', (ms) => !Number.isNaN(ms));
-
-const LIMIT_CHECKS: Record<keyof ResourceLimits, Check> = {
-  maxOldGenerationSizeMb: checkMegabytes,
-  maxYoungGenerationSizeMb: checkMegabytes,
-  codeRangeSizeMb: checkMegabytes,
-  stackSizeMb: checkMegabytes,
-};
 
 const POOL_CHECKS: Record<keyof WorkerPoolOptions, Check> = {
   worker(worker, name) {
@@ -61,7 +54,7 @@ const POOL_CHECKS: Record<keyof WorkerPoolOptions, Check> = {
   idleTimeout: checkDuration,
   terminateAfter: checkDuration,
   startTimeout: checkDuration,
-  resourceLimits: (limits, name) => checkOptions(limits, LIMIT_CHECKS, name),
+  resourceLimits: checkResourceLimits,
 };
 
 function workerFactory(platform: Platform, options: WorkerPoolOptions): () => object {
@@ -108,8 +101,7 @@ export class WorkerPool implements Dispatcher {
       platform,
       createWorker: workerFactory(platform, options),
       served: options.worker != null,
-      sharesMemory:
-        typeof SharedArrayBuffer === 'function' && globalThis.crossOriginIsolated !== false,
+      batches: platform.canBatch(),
       maxThreads: options.maxThreads ?? platform.cores(),
       idleTimeout: options.idleTimeout ?? 30_000,
       terminateAfter: options.terminateAfter ?? 1_000,

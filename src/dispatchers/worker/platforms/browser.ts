@@ -1,4 +1,5 @@
 import { startTimer } from '../../../primitives/timer.js';
+import { PROTOCOL, type Hello } from '../protocol.js';
 import type { Platform } from './platform.js';
 
 /** The parts of a worker's global scope that are used here. */
@@ -22,6 +23,9 @@ function urlOf(script: string): string {
 /** Web Workers. */
 export const browser: Platform = {
   cores: () => globalThis.navigator?.hardwareConcurrency || 2,
+
+  canBatch: () =>
+    typeof SharedArrayBuffer === 'function' && globalThis.crossOriginIsolated !== false,
 
   spawn: (entry) =>
     new Worker('script' in entry ? urlOf(entry.script) : entry.module, { type: 'module' }),
@@ -51,10 +55,11 @@ export const browser: Platform = {
 
   backgroundTimer: startTimer,
 
-  greet(hello) {
-    if (!scope.WorkerGlobalScope) return false;
-    scope.postMessage(hello, [hello.port]);
-    return true;
+  greet() {
+    if (!scope.WorkerGlobalScope) return;
+    const { port1, port2 } = new MessageChannel();
+    scope.postMessage({ invocables: PROTOCOL, port: port2 } satisfies Hello, [port2]);
+    return port1;
   },
 
   onCrash(listener) {

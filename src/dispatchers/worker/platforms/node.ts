@@ -1,4 +1,5 @@
 import type * as WorkerThreads from 'node:worker_threads';
+import { PROTOCOL } from '../protocol.js';
 import { browser } from './browser.js';
 import type { Platform } from './platform.js';
 
@@ -15,8 +16,22 @@ export function createNodePlatform(): Platform {
       ? process.getBuiltinModule('node:url').pathToFileURL(module).href
       : String(module);
 
+  /** Deno hands over a web port, which holds the process anew after each message. */
+  function keepUnreferenced(port: MessagePort & { ref?(): void; unref?(): void }): void {
+    const release = (): void =>
+      void timers.setImmediate(() => {
+        port.ref?.();
+        port.unref?.();
+      });
+    port.addEventListener('message', release);
+    release();
+  }
+
   return {
     cores: () => process.getBuiltinModule('node:os').availableParallelism(),
+
+    // Deno's ports cannot be polled, so a thread's exit may overtake its last results.
+    canBatch: () => browser.canBatch() && !('Deno' in globalThis),
 
     spawn(entry, resourceLimits) {
       // A module is imported from a script, since Node refuses a file under an inherited
@@ -44,6 +59,10 @@ export function createNodePlatform(): Platform {
     },
 
     port(adopted, side) {
+      if (!('on' in adopted)) {
+        if (side === 'pool') keepUnreferenced(adopted);
+        return browser.port(adopted, side);
+      }
       const port = adopted as unknown as WorkerThreads.MessagePort;
       let deliver: (message: never) => void;
       let unreadable: (cause: unknown) => void;
@@ -75,10 +94,11 @@ export function createNodePlatform(): Platform {
       return () => timers.clearTimeout(timer);
     },
 
-    greet(hello) {
-      if (!threads.parentPort) return browser.greet(hello);
-      threads.parentPort.postMessage(hello, [hello.port as unknown as WorkerThreads.MessagePort]);
-      return true;
+    greet() {
+      if (!threads.parentPort) return browser.greet();
+      const { port1, port2 } = new threads.MessageChannel();
+      threads.parentPort.postMessage({ invocables: PROTOCOL, port: port2 }, [port2]);
+      return port1 as unknown as MessagePort;
     },
 
     onCrash(listener) {

@@ -1,4 +1,5 @@
-import type { FromThread, Hello, ToThread } from '../protocol.js';
+import type { FromThread, ToThread } from '../protocol.js';
+import type { ResourceLimits } from '../resource-limits.js';
 
 /** One end of the channel between a pool and a thread. */
 export interface Port<Out extends ToThread | FromThread, In extends ToThread | FromThread> {
@@ -25,21 +26,11 @@ export interface ThreadEvents {
   onExit(cause: unknown, exitCode?: number): void;
 }
 
-/** Node's limits for the memory of a thread. */
-export interface ResourceLimits {
-  /** The size of the main heap, in MB. */
-  maxOldGenerationSizeMb?: number | undefined;
-  /** The size of the heap for new objects, in MB. */
-  maxYoungGenerationSizeMb?: number | undefined;
-  /** The size of the memory for generated code, in MB. */
-  codeRangeSizeMb?: number | undefined;
-  /** The size of the stack, in MB. */
-  stackSizeMb?: number | undefined;
-}
-
 /** All that differs between `worker_threads` and Web Workers. */
 export interface Platform {
   cores(): number;
+  /** Whether tasks may be sent ahead: memory can be shared, and a crash loses no posted result. */
+  canBatch(): boolean;
   /** Starts a `Worker` from a module or from a script's text. */
   spawn(entry: { module: URL | string } | { script: string }, limits?: ResourceLimits): object;
   /** Takes charge of a `Worker`, whoever made it. */
@@ -51,8 +42,8 @@ export interface Platform {
   ): Port<Out, In>;
   /** A timer that does not keep the process alive. Returns the function that stops it. */
   backgroundTimer(ms: number, callback: () => void): () => void;
-  /** Within a thread: greets the pool. Returns `false` if this is no thread. */
-  greet(hello: Hello): boolean;
+  /** Within a thread: sends the pool a `Hello`, and returns the port that stays here. */
+  greet(): MessagePort | undefined;
   /** Within a thread: calls `listener` at a crash that the pool would not learn of otherwise. */
   onCrash(listener: (cause: unknown) => void): void;
 }

@@ -37,8 +37,9 @@ function inlineCode(fn: AnyFunction | undefined, name: string): Code {
   if (/\{\s*\[native code\]\s*\}\s*$/.test(source)) {
     throw new InvocableError(
       'not-self-contained',
-      `Main cannot run inline on a thread, because ${JSON.stringify(name)} is native or bound and ` +
-        'has no source. Call it from an arrow function, or make it a named task with defineTasks.',
+      `Main cannot run inline on a thread, because ${JSON.stringify(name)} is native or bound, ` +
+        'as a method that uses `this` is. Pass a function that needs only its arguments, or make ' +
+        'it a named task with defineTasks.',
     );
   }
   // Closures made in a loop then share one object, which a batch holds only once.

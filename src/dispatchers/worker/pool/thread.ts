@@ -15,7 +15,7 @@ const AHEAD_MS = 4;
 export interface ThreadConfig {
   readonly platform: Platform;
   readonly createWorker: () => object;
-  readonly sharesMemory: boolean;
+  readonly batches: boolean;
   readonly startTimeout: number;
   readonly terminateAfter: number;
 }
@@ -54,7 +54,7 @@ export class Thread {
   constructor(config: ThreadConfig, owner: ThreadOwner) {
     this.#config = config;
     this.#owner = owner;
-    this.#claims = config.sharesMemory ? new Claims() : undefined;
+    this.#claims = config.batches ? new Claims() : undefined;
     this.#native = config.platform.adopt(config.createWorker(), {
       onMessage: (message) => this.#greet(message),
       onExit: (cause, exitCode) => this.#exit({ cause, exitCode }),

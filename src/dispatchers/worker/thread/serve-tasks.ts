@@ -1,7 +1,6 @@
 import { isObject, mustBe } from '../../../check-options.js';
 import type { Tasks } from '../../../tasks/define-tasks.js';
 import { currentPlatform } from '../platforms/current.js';
-import { PROTOCOL } from '../protocol.js';
 import { Runner } from './runner.js';
 
 let serving = false;
@@ -20,13 +19,13 @@ export function serveTasks<T extends Tasks<T>>(tasks: T): void {
   if (serving) throw new TypeError('serveTasks was called twice. Serve all tasks in one object.');
 
   const platform = currentPlatform();
-  const { port1, port2 } = new MessageChannel();
-  if (!platform.greet({ invocables: PROTOCOL, port: port2 })) {
+  const port = platform.greet();
+  if (!port) {
     throw new TypeError(
       "serveTasks was called outside a worker. Call it in the module that a WorkerPool's worker option names.",
     );
   }
   serving = true;
-  const runner = new Runner(platform.port(port1, 'thread'), tasks);
+  const runner = new Runner(platform.port(port, 'thread'), tasks);
   platform.onCrash((cause) => runner.crash(cause));
 }

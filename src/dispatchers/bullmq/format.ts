@@ -1,0 +1,146 @@
+import { err, ok } from 'neverthrow';
+import { z } from 'zod';
+import { isObject } from '../../check-options.js';
+import { isInvocableError, ValidationError } from '../../errors.js';
+import { callScope } from '../../invocables/call-scope.js';
+import { isError, type Outcome } from '../../outcome.js';
+import { decode, encode } from './codec.js';
+
+/** Jobs outlive releases: a later version must read this one, and answer its jobs in it. */
+export const VERSION = 1;
+
+/** Far more than a call has, and few enough to spread onto the stack. */
+const MAX_ARGUMENTS = 10_000;
+
+const JOB = z.object({
+  version: z.literal(VERSION),
+  task: z.string(),
+  id: z.string(),
+  attempt: z.int().min(1),
+  args: z.string(),
+  scope: z.array(z.int().min(0)),
+  deadline: z.number().nullable(),
+  retention: z.int().min(1),
+});
+
+const REPLY = z.discriminatedUnion('kind', [
+  z.object({ version: z.literal(VERSION), kind: z.literal('dropped') }),
+  z.object({
+    version: z.literal(VERSION),
+    kind: z.enum(['ok', 'err', 'report']),
+    value: z.string(),
+  }),
+]);
+
+/** What a BullMQ job has as its data. */
+export type Envelope = z.infer<typeof JOB>;
+
+/** What a server tells the caller. A job is dropped once it is cancelled or out of time. */
+export type Reply =
+  | { kind: 'dropped' }
+  | { kind: 'report'; value: unknown }
+  | { kind: 'outcome'; outcome: Outcome }
+  | { kind: 'unreadable'; error: Error };
+
+export const DROPPED = JSON.stringify({ version: VERSION, kind: 'dropped' });
+
+const CODES = { job: 'invalid-input', reply: 'invalid-output' } as const;
+type Subject = keyof typeof CODES;
+
+function malformed(subject: Subject, path: PropertyKey[], why: string): ValidationError {
+  const message = `The ${subject} in Redis is malformed. ${why.slice(0, 200)}`;
+  return new ValidationError(CODES[subject], [{ path, message }]);
+}
+
+function check<T>(schema: z.ZodType<T>, data: unknown, subject: Subject): T {
+  if (isObject(data) && typeof data.version === 'number' && data.version > VERSION) {
+    const message =
+      `The ${subject} has format version ${data.version}, and this release reads up to ` +
+      `${VERSION}. Upgrade invocables on the ${subject === 'job' ? 'server' : 'caller'}.`;
+    throw new ValidationError(CODES[subject], [{ path: ['version'], message }]);
+  }
+  const result = schema.safeParse(data);
+  if (result.success) return result.data;
+  const { path, message } = result.error.issues[0]!;
+  throw malformed(subject, path, message);
+}
+
+/** Gives a parser's error the code of its subject. */
+function parsing<T>(subject: Subject, path: string[], parse: () => T): T {
+  try {
+    return parse();
+  } catch (error) {
+    if (isInvocableError(error, 'too-large')) throw error;
+    throw malformed(subject, path, (error as Error).message);
+  }
+}
+
+export function writeArguments(
+  args: readonly unknown[],
+  maxBytes: number,
+): Pick<Envelope, 'args' | 'scope'> {
+  const data = args.map((arg) => (arg === callScope ? undefined : arg));
+  return {
+    args: encode(data, 'The list of arguments', maxBytes),
+    scope: args.flatMap((arg, index) => (arg === callScope ? index : [])),
+  };
+}
+
+export function readEnvelope(data: unknown): Envelope {
+  return check(JOB, data, 'job');
+}
+
+export function readArguments({ args: text, scope }: Envelope, maxBytes: number): unknown[] {
+  const args = parsing('job', ['args'], () => decode(text, 'The list of arguments', maxBytes));
+  if (!Array.isArray(args) || args.length > MAX_ARGUMENTS) {
+    throw malformed('job', ['args'], `Expected a list of at most ${MAX_ARGUMENTS} arguments.`);
+  }
+  for (const index of scope) {
+    if (index >= args.length) throw malformed('job', ['scope'], 'No argument has that index.');
+    args[index] = callScope;
+  }
+  return args;
+}
+
+const NAMES = { ok: 'The result', err: 'The error', report: 'A report' };
+
+/** Throws if the value cannot cross. */
+export function writeReply(kind: keyof typeof NAMES, value: unknown, maxBytes: number): string {
+  return JSON.stringify({ version: VERSION, kind, value: encode(value, NAMES[kind], maxBytes) });
+}
+
+/** An outcome that cannot cross becomes the error that says so. */
+export function writeOutcome(outcome: Outcome, maxBytes: number): string {
+  try {
+    return outcome.isOk()
+      ? writeReply('ok', outcome.value, maxBytes)
+      : writeReply('err', outcome.error, maxBytes);
+  } catch (thrown) {
+    const refusal = thrown as Error;
+    // What the task failed with must not be lost, and no cause may make this too large in turn.
+    const cause = outcome.isErr() && isError(outcome.error) ? outcome.error : refusal.cause;
+    if (isError(cause)) refusal.cause = summary(cause);
+    else delete refusal.cause;
+    return writeReply('err', refusal, Infinity);
+  }
+}
+
+function summary({ name, message }: Error): Error {
+  const short = (text: unknown): string => (typeof text === 'string' ? text.slice(0, 200) : '');
+  return Object.assign(new Error(short(message)), { name: short(name), stack: undefined });
+}
+
+/** Never throws. */
+export function readReply(text: string, maxBytes: number): Reply {
+  try {
+    const data = parsing('reply', [], (): unknown => JSON.parse(text));
+    const reply = check(REPLY, data, 'reply');
+    if (reply.kind === 'dropped') return reply;
+    const { kind } = reply;
+    const value = parsing('reply', ['value'], () => decode(reply.value, NAMES[kind], maxBytes));
+    if (kind === 'report') return { kind, value };
+    return { kind: 'outcome', outcome: kind === 'ok' ? ok(value) : err(value) };
+  } catch (error) {
+    return { kind: 'unreadable', error: error as Error };
+  }
+}

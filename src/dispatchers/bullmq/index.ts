@@ -1,0 +1,8 @@
+/**
+ * Runs named tasks on other machines, through BullMQ and Redis.
+ *
+ * @module invocables/bullmq
+ */
+export type { QueueOptions } from './queue-options.js';
+export { QueueDispatcher } from './queue-dispatcher.js';
+export { serveQueue, type QueueServer, type ServeQueueOptions } from './serve-queue.js';

@@ -1,0 +1,67 @@
+import type { CallInfo } from '../../context/call-info.js';
+import { InvocableError } from '../../errors.js';
+import { onAbort } from '../../primitives/on-abort.js';
+import { taskOf } from '../../tasks/define-tasks.js';
+import type { Job } from '../dispatcher.js';
+import { VERSION, writeArguments, type Envelope } from './format.js';
+import type { QueueSettings } from './queue-options.js';
+
+/** A job that Redis may or may not have. */
+interface Doubt {
+  readonly id: string;
+  readonly deadline: number;
+  /** Stops watching the call's signal. */
+  readonly release: () => void;
+}
+
+/** The jobs that a call lost sight of, by their arguments: an interceptor may change those. */
+const inDoubt = new WeakMap<CallInfo, Map<string, Doubt>>();
+
+/** An attempt, and the job in Redis that it waits for. */
+export class Ticket {
+  readonly job: Job;
+  /** The job's id in BullMQ. */
+  readonly id: string;
+  readonly envelope: Omit<Envelope, 'deadline'>;
+  /** The time limit that the job in Redis has, by our clock. */
+  readonly deadline: number;
+  /** Whether the job was sent, by this attempt or an earlier one. */
+  mayHaveRun: boolean;
+  /** Whether Redis is known to have taken it. */
+  queued = false;
+
+  /** Takes over the job of an earlier attempt if that is in doubt. Throws if Main cannot be sent. */
+  constructor(job: Job, { maxPayloadBytes, retention }: QueueSettings, newId: string) {
+    const task = taskOf(job.fn);
+    if (!task) {
+      throw new InvocableError(
+        'unknown-task',
+        'Main is an inline function, and source code is never sent over a network. Name it ' +
+          'with defineTasks, and pass those tasks to serveQueue.',
+      );
+    }
+    const { args, scope } = writeArguments(job.args, maxPayloadBytes);
+    const { id, attempt } = job;
+    this.envelope = { version: VERSION, task: task.name, id, attempt, args, scope, retention };
+    this.job = job;
+
+    const doubts = inDoubt.get(job.call);
+    const earlier = doubts?.get(args);
+    doubts?.delete(args);
+    earlier?.release();
+    this.id = earlier?.id ?? newId;
+    this.deadline = earlier?.deadline ?? job.deadline;
+    this.mayHaveRun = !!earlier;
+  }
+
+  /** Lets the call's next attempt take this job over, and calls `cancel` if it is aborted first. */
+  keepForRetry(cancel: (jobId: string, reason: Error) => void): void {
+    const { id, deadline } = this;
+    const { call } = this.job;
+    const { signal } = call;
+    // The signal lasts as long as the operation is kept, so its listener holds no arguments.
+    const release = onAbort(signal, () => cancel(id, signal.reason as Error));
+    if (!inDoubt.has(call)) inDoubt.set(call, new Map());
+    inDoubt.get(call)!.set(this.envelope.args, { id, deadline, release });
+  }
+}

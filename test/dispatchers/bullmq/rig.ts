@@ -1,0 +1,124 @@
+import { fork } from 'node:child_process';
+import { once } from 'node:events';
+import { connect, createServer } from 'node:net';
+import { AsyncContext, AsyncFunction, InvocableFunction0 } from 'invocables';
+import { InvocableFunction1, InvocableFunction2, InvocableFunction3 } from 'invocables';
+import { QueueDispatcher, serveQueue } from 'invocables/bullmq';
+import { Redis } from 'ioredis';
+import { afterAll, beforeAll, expect, onTestFinished, vi } from 'vitest';
+import { startRedis } from '../../../scripts/local-redis.js';
+import { describeWith } from '../../support/programs.js';
+
+const BY_COUNT = [InvocableFunction0, InvocableFunction1, InvocableFunction2, InvocableFunction3];
+let queues = 0;
+
+/** Waits until an assertion holds. */
+export const eventually = (check) => vi.waitFor(check, { timeout: 20_000, interval: 20 });
+
+/** A suite with one Redis for all its tests. `suite` gets a function that makes a {@link rig}. */
+export function describeOnRedis(title, suite) {
+  describeWith(['redis-server'], title, () => {
+    let redis;
+    beforeAll(async () => void (redis = await startRedis()));
+    afterAll(() => redis?.stop());
+    suite(
+      (options = {}) => rig(redis, options),
+      () => redis,
+    );
+  });
+}
+
+/** A Redis for this test alone, to break as it likes. */
+export async function ownRedis(options = {}) {
+  const redis = await startRedis(options);
+  onTestFinished(() => redis.stop());
+  return redis;
+}
+
+export function forkServer(options) {
+  const file = new URL('server-process.js', import.meta.url);
+  return fork(file, [JSON.stringify(options)], { execArgv: [] });
+}
+
+/** A new queue with a dispatcher on it. Whatever it opens is closed after the test. */
+export function rig(redis, dispatcherOptions = {}) {
+  const queue = `queue-${++queues}`;
+  const options = { queue, connection: redis.url };
+  // Only the tests of outages should see one, however busy the machine is.
+  const dispatcher = new QueueDispatcher({ ...options, maxOutage: 20_000, ...dispatcherOptions });
+  const context = new AsyncContext({ dispatcher });
+  const admin = new Redis(redis.url, { lazyConnect: true, maxRetriesPerRequest: null });
+  admin.on('error', () => {});
+  const troubles = [];
+  onTestFinished(async () => {
+    admin.disconnect();
+    await dispatcher.close();
+  });
+
+  return {
+    options,
+    queue,
+    dispatcher,
+    context,
+    admin,
+    /** What the servers gave to `onError`. */
+    troubles,
+    start: (task, args = [], more = {}) =>
+      AsyncFunction.start({ main: new BY_COUNT[args.length](task, ...args), context, ...more }),
+    serve(tasks, more = {}) {
+      const onError = (error) => troubles.push(error);
+      const server = serveQueue(tasks, { ...options, onError, ...more });
+      onTestFinished(() => server.close(0));
+      return server;
+    },
+    fork(more = {}) {
+      const child = forkServer({ ...options, ...more });
+      onTestFinished(() => void child.kill('SIGKILL'));
+      return child;
+    },
+    /** The ids of the jobs that wait, oldest first, once there are `count`. */
+    queued: (count) =>
+      eventually(async () => {
+        const ids = await admin.lrange(`bull:${queue}:wait`, 0, -1);
+        expect(ids).toHaveLength(count);
+        return ids.reverse();
+      }),
+  };
+}
+
+/** A way to Redis that a test can cut. */
+export async function cable(redis) {
+  const sockets = new Set();
+  const subscribers = new Map();
+  let cut = false;
+  const server = createServer((near) => {
+    if (cut) return near.destroy();
+    const far = connect(redis.port, '127.0.0.1');
+    near.on('data', (chunk) => chunk.includes('subscribe') && subscribers.set(far, near));
+    for (const [from, to] of [
+      [near, far],
+      [far, near],
+    ]) {
+      sockets.add(from.on('error', () => {}).on('close', () => to.destroy()));
+      from.pipe(to);
+    }
+  }).listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const controls = {
+    connection: { host: '127.0.0.1', port: server.address().port, password: redis.password },
+    /** Loses what is sent over the open connections, and leaves them open. */
+    mute: () => sockets.forEach((socket) => socket.unpipe().resume()),
+    /** Holds published messages back. Returns the function that lets them through. */
+    delayMessages() {
+      subscribers.forEach((_, far) => far.unpipe());
+      return () => subscribers.forEach((near, far) => far.pipe(near));
+    },
+    cut() {
+      cut = true;
+      sockets.forEach((socket) => socket.destroy());
+    },
+    mend: () => void (cut = false),
+  };
+  onTestFinished(() => (controls.cut(), void server.close()));
+  return controls;
+}

@@ -1,18 +1,11 @@
 import { err, ok, type Result, type ResultAsync } from 'neverthrow';
 import { isObject } from './check-options.js';
-import { isCancelled, ThrownValueError } from './errors.js';
+import { ThrownValueError } from './errors.js';
 
 /** How an attempt or a call ended. */
 export type Outcome = Result<unknown, unknown>;
 
-/**
- * What a Main with the success value `T` and the typed error `E` may return.
- *
- * @example
- * ```ts
- * const main = (): Returned<number, 'gone'> => Promise.resolve(1);
- * ```
- */
+/** What a Main with the success value `T` and the typed error `E` may return. */
 export type Returned<T, E = never> =
   T | Result<T, E> | ResultAsync<T, E> | PromiseLike<T | Result<T, E>>;
 
@@ -75,13 +68,4 @@ export function fromValue(value: unknown): Outcome {
   } catch (thrown) {
     return fromThrown(thrown);
   }
-}
-
-/**
- * `onSuccess: () => api.refresh()` takes that operation's result, so its failure is ours to report.
- * A cancellation is none, and the call's `own` error is known already.
- */
-export function throwIfErr(returned: unknown, own: Outcome | undefined): void {
-  if (!isResult(returned) || returned.isOk() || isCancelled(returned.error)) return;
-  if (!own?.isErr() || !Object.is(own.error, returned.error)) throw returned.error;
 }

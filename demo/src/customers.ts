@@ -73,11 +73,14 @@ export function showCustomers(client: CustomersClient): void {
 
   function load() {
     list.ariaBusy = 'true';
-    const loading = client.list.with({
+    client.list.with({
       key: 'list',
       onSuccess: render,
       onError: new InvocableAction2(warn, 'load the customers'),
-      onFinally: () => loading.status === 'cancelled' || (list.ariaBusy = 'false'),
+      onFinally(result) {
+        // If it was superseded, a newer load is still on its way.
+        if (result.isOk() || !isCancelled(result.error)) list.ariaBusy = 'false';
+      },
     })(callScope);
   }
 

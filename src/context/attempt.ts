@@ -111,6 +111,10 @@ export class Attempt implements Job {
     this.#end(fromThrown(thrown));
   }
 
+  cancel(): void {
+    if (!this.outcome) for (const call of this.#call.audience) call.cancel('closed');
+  }
+
   async report(value: unknown): Promise<void> {
     if (this.outcome) return;
     await Promise.all(Array.from(this.#call.audience, async (call) => call.report?.(value, this)));

@@ -63,7 +63,7 @@ export class Call {
   /** Of such a runner: the calls that still wait for it. */
   declare callers?: Set<Call>;
   /** Of a call that joined a runner: runs a task in this caller's store, not in the runner's. */
-  declare post?: (task: (call: Call) => void) => void;
+  declare inOwnStore?: (task: () => void) => void;
 
   constructor(
     fn: AnyFunction,

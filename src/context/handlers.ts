@@ -1,7 +1,7 @@
 import type { BoundInvocable, OpenInvocable } from '../invocables/invocable.js';
-import { isThenable, throwIfErr } from '../outcome.js';
 import type { Call } from './call.js';
 import { logError, notify } from './hooks.js';
+import { watchReturned } from './returned.js';
 
 /**
  * A handler for a phase's value: a function or an open invocable, which get it, or a bound
@@ -42,20 +42,7 @@ export function runHandler(
     else if (call.isAction && phase === 'onSuccess') returned = (handler as () => unknown)();
     else returned = handler(value);
 
-    if (isThenable(returned)) return awaitHandler(call, phase, returned);
-    throwIfErr(returned, call.result);
-  } catch (thrown) {
-    keepHandlerError(call, phase, thrown);
-  }
-}
-
-async function awaitHandler(
-  call: Call,
-  phase: HandlerPhase,
-  returned: PromiseLike<unknown>,
-): Promise<void> {
-  try {
-    throwIfErr(await returned, call.result);
+    return watchReturned(call, phase, returned, keepHandlerError);
   } catch (thrown) {
     keepHandlerError(call, phase, thrown);
   }

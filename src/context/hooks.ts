@@ -7,10 +7,10 @@ import {
   toList,
   type Check,
 } from '../check-options.js';
-import { isThenable, throwIfErr } from '../outcome.js';
 import type { CallInfo } from './call-info.js';
 import type { Call } from './call.js';
 import type { HandlerPhase } from './handlers.js';
+import { watchReturned } from './returned.js';
 
 /**
  * Watches every call of a context. Hooks are not awaited, and one that throws, rejects or returns
@@ -82,22 +82,13 @@ export function notify(
       if (name === 'onStart') returned = hook.call(hooks, view);
       else if (second === undefined) returned = hook.call(hooks, view, first);
       else returned = hook.call(hooks, view, first, second);
-      if (isThenable(returned)) void awaitHook(call, name, returned);
-      else throwIfErr(returned, call.result);
+      void watchReturned(call, name, returned, logHookError);
     } catch (error) {
       logHookError(call, name, error);
     }
   }
   view.showArgs(args);
   return heard;
-}
-
-async function awaitHook(call: Call, name: string, returned: PromiseLike<unknown>): Promise<void> {
-  try {
-    throwIfErr(await returned, call.result);
-  } catch (error) {
-    logHookError(call, name, error);
-  }
 }
 
 function logHookError(call: Call, name: string, error: unknown): void {

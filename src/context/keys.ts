@@ -1,3 +1,4 @@
+import { inThisStore } from '../primitives/in-this-store.js';
 import { List } from '../primitives/list.js';
 import { Call } from './call.js';
 import { awaitDependencies } from './dependencies.js';
@@ -39,7 +40,9 @@ export function claimKey(
   if (overlap === 'share') {
     for (let link = calls.first; link; link = link.next) {
       const { runner } = link.value;
-      if (runner && !runner.result) return join(call, runner);
+      if (!runner || runner.result) continue;
+      call.inOwnStore = inThisStore();
+      return follow(call, runner, awaitDependencies(call));
     }
   } else if (overlap !== 'queue') {
     while (place.previous) {
@@ -66,17 +69,6 @@ function createRunner(first: Call): Call {
   if (controls.overlap !== 'share') runner.deadline = first.deadline;
   runner.onOutcome(() => first.onOutcome(() => runner.finish()));
   return runner;
-}
-
-function join(call: Call, runner: Call): void {
-  // Each promise is made in the store of the one before it, and the first inside `start`.
-  const listen = (): void =>
-    void new Promise<(call: Call) => void>((post) => (call.post = post)).then((task) => {
-      listen();
-      task(call);
-    });
-  listen();
-  follow(call, runner, awaitDependencies(call));
 }
 
 /** Gives a call the runner's outcome, and aborts the runner when its last caller has left. */

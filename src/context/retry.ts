@@ -73,7 +73,7 @@ export function beginAttempt(call: Call): void {
 /** Runs `task` for each of the callers, in that caller's store. */
 function tell(callers: readonly Call[], task: (caller: Call) => void): void {
   for (const caller of callers) {
-    if (caller.post) caller.post(task);
+    if (caller.inOwnStore) caller.inOwnStore(() => task(caller));
     else task(caller);
   }
 }

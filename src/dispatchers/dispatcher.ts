@@ -63,6 +63,8 @@ export interface Job {
   resolve(value: unknown): void;
   /** Ends the attempt with what Main threw, or with the dispatcher's own error. */
   reject(error: unknown): void;
+  /** Cancels the whole call with the reason `'closed'`, for a dispatcher that is shutting down. */
+  cancel(): void;
   /** Passes progress to the caller. Resolves when `onProgress` has finished. */
   report(value: unknown): Promise<void>;
   /** Says that the arguments were moved, not copied, so the call must not be sent again. */

@@ -1,8 +1,8 @@
 import { checkFunction } from '../check-options.js';
 import type { Interceptor, Next } from '../context/interceptors.js';
 import { isCancelled } from '../errors.js';
+import { inThisStore } from '../primitives/in-this-store.js';
 import { onAbort } from '../primitives/on-abort.js';
-import { inThisStore } from './in-this-store.js';
 
 /**
  * What {@link policyInterceptor} needs of a policy. Every cockatiel policy has it.
@@ -69,7 +69,10 @@ export function policyInterceptor(policy: Policy): Interceptor {
     // Not the call's signal: at that, an inner policy throws an error that an outer one counts, and
     // a bulkhead stops serving its queue. Without one, all calls would listen to a single default.
     const { signal } = new AbortController();
-    const value = await policy.execute((given) => inCallersStore(() => run(given.signal)), signal);
+    const value = await policy.execute(
+      (given) => new Promise((resolve) => inCallersStore(() => resolve(run(given.signal)))),
+      signal,
+    );
     if (value instanceof GivenUp) throw value.error;
     return value;
   };

@@ -105,6 +105,12 @@ export class ServedJob implements Job {
     this.#end(fromThrown(thrown));
   }
 
+  /** The server's own dispatcher is closing, and the caller is told so. */
+  cancel(): void {
+    const error = abortReason('closed');
+    this.abort(error, fromThrown(error));
+  }
+
   async report(value: unknown): Promise<void> {
     try {
       if (!this.ended) await this.#publish(value);

@@ -8,7 +8,7 @@ import {
   mustBe,
   type Check,
 } from '../../check-options.js';
-import { CancelledError, InvocableError } from '../../errors.js';
+import { InvocableError } from '../../errors.js';
 import type { Dispatcher, Job } from '../dispatcher.js';
 import { currentPlatform } from './platforms/current.js';
 import type { Platform } from './platforms/platform.js';
@@ -124,7 +124,7 @@ export class WorkerPool implements Dispatcher {
     return Promise.resolve().then(async () => {
       this.#closed = true;
       if ((ms ?? Infinity) > 0) await this.#scheduler.drain(ms);
-      await this.#scheduler.stop((job) => job.reject(new CancelledError('closed')));
+      await this.#scheduler.stop();
     });
   }
 

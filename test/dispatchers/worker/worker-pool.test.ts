@@ -284,6 +284,7 @@ describe('close', () => {
     await pool.close(10);
     for (const operation of calls) {
       expect(await errorOf(operation)).toMatchObject({ code: 'cancelled', reason: 'closed' });
+      expect(operation.status).toBe('cancelled');
     }
     expect(runs[0]).toBe(0);
   });

@@ -52,10 +52,10 @@ export class Scheduler implements ThreadOwner {
   }
 
   /** Cancels every job that is left, and ends the threads. */
-  async stop(cancel: (job: Job) => void): Promise<void> {
+  async stop(): Promise<void> {
     const held = this.threads.flatMap((thread) => thread.held.map(({ job }) => job));
-    for (const job of [...held, ...this.#backlog.clear()]) cancel(job);
     for (const thread of this.threads) thread.terminate();
+    for (const job of [...held, ...this.#backlog.clear()]) job.cancel();
     this.#stopIdleTimer?.();
     await Promise.all(this.#ending);
   }

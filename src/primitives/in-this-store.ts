@@ -2,7 +2,7 @@
  * Returns a function that runs work in the `AsyncLocalStorage` store of this moment, whoever calls
  * it. A promise continuation keeps the store that it was made in, and needs no `node:` module.
  */
-export function inThisStore(): <T>(work: () => Promise<T>) => Promise<T> {
+export function inThisStore(): (work: () => void) => void {
   const waiting: (() => void)[] = [];
   let wake: () => void;
 
@@ -13,9 +13,8 @@ export function inThisStore(): <T>(work: () => Promise<T>) => Promise<T> {
     });
 
   listen();
-  return (work) =>
-    new Promise((resolve) => {
-      waiting.push(() => resolve(work()));
-      wake();
-    });
+  return (work) => {
+    waiting.push(work);
+    wake();
+  };
 }

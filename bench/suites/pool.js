@@ -11,20 +11,28 @@ const PEERS = ['piscina', 'tinypool', 'workerpool'];
 const THREADS = { minThreads: 2, maxThreads: 2 };
 
 /** Microseconds a task, when all are started at once and awaited together. */
-async function burst(run, valueOf, length, repeats) {
+async function burst(run, isRight, length, repeats) {
   const ms = await medianTime(async () => {
     const results = await Promise.all(Array.from({ length }, (_, i) => run(i)));
-    assert(results.every((result, i) => valueOf(result) === i + 1));
+    assert(results.every(isRight));
   }, repeats);
   return (ms * 1000) / length;
 }
 
-async function tinyTasks(run, valueOf = (value) => value) {
+async function tinyTasks({ increment, describe }, valueOf = (value) => value) {
+  const isNext = (result, i) => valueOf(result) === i + 1;
+  const isDescribed = (result, i) => valueOf(result).id === i;
   return {
-    burst: await burst(run, valueOf, 20_000, { warmUps: 2, samples: 5 }),
-    roundTrip: (await nanosPerCall(run, 2_000)) / 1000,
+    burst: await burst(increment, isNext, 20_000, { warmUps: 2, samples: 5 }),
+    objects: await burst((id) => describe({ id }), isDescribed, 20_000, { warmUps: 1, samples: 3 }),
+    roundTrip: (await nanosPerCall(increment, 2_000)) / 1000,
   };
 }
+
+const byRun = (pool) => ({
+  increment: (n) => pool.run(n),
+  describe: (item) => pool.run(item, { name: 'describe' }),
+});
 
 async function ourPool() {
   const core = await import('invocables');
@@ -33,9 +41,10 @@ async function ourPool() {
   const context = new core.AsyncContext({ dispatcher });
   const start = (main) => core.AsyncFunction.start(main, null, null, null, context);
   const tasks = core.remoteTasks();
-  const { increment } = tasks;
+  const { describe, increment } = tasks;
   return {
     increment: (n) => start(new core.InvocableFunction1(increment, n)),
+    describe: (item) => start(new core.InvocableFunction1(describe, item)),
     countPrimes: (range) =>
       start(new core.InvocableFunction2(tasks.countPrimes, ...range)).orThrow(),
   };
@@ -59,25 +68,25 @@ function timePrimes(countRange) {
 
 export const contestants = {
   async invocables() {
-    const { increment } = await ourPool();
-    const valueOf = (result) => result.value;
-    const figures = await tinyTasks(increment, valueOf);
+    const pool = await ourPool();
+    const figures = await tinyTasks(pool, (result) => result.value);
+    const isNext = (result, i) => result.value === i + 1;
     return {
       ...figures,
-      large: await burst(increment, valueOf, 200_000, { warmUps: 1, samples: 3 }),
+      large: await burst(pool.increment, isNext, 200_000, { warmUps: 1, samples: 3 }),
     };
   },
 
   async piscina() {
     const { Piscina } = await import('piscina');
     const pool = new Piscina({ filename: workerUrl('default-export').href, ...THREADS });
-    return tinyTasks((n) => pool.run(n));
+    return tinyTasks(byRun(pool));
   },
 
   async tinypool() {
     const { Tinypool } = await import('tinypool');
     const pool = new Tinypool({ filename: workerUrl('default-export').href, ...THREADS });
-    return tinyTasks((n) => pool.run(n));
+    return tinyTasks(byRun(pool));
   },
 
   async workerpool() {
@@ -86,7 +95,10 @@ export const contestants = {
       minWorkers: 2,
       maxWorkers: 2,
     });
-    return tinyTasks((n) => pool.exec('increment', [n]));
+    return tinyTasks({
+      increment: (n) => pool.exec('increment', [n]),
+      describe: (item) => pool.exec('describe', [item]),
+    });
   },
 
   primesAlone: () => timePrimes((range) => countPrimes(...range)),
@@ -106,7 +118,9 @@ export function report(figures) {
   const ours = figures.invocables;
   const fastest = (measure) => Math.min(...PEERS.map((peer) => figures[peer][measure]));
   const peers = (measure) => PEERS.map((peer) => micros(figures[peer][measure])).join(', ');
-  const [burstLead, tripLead] = ['burst', 'roundTrip'].map((key) => fastest(key) / ours[key]);
+  const [burstLead, objectLead, tripLead] = ['burst', 'objects', 'roundTrip'].map(
+    (key) => fastest(key) / ours[key],
+  );
   const growth = ours.large / ours.burst;
   const [bare, pooled] = ['primesBare', 'primesOurs'].map(
     (key) => figures.primesAlone / figures[key],
@@ -125,6 +139,8 @@ export function report(figures) {
       'at most 1.5×',
       growth <= 1.5,
     ],
+    [`20,000 with an object each way: ${PEERS.join(', ')}`, peers('objects')],
+    ['the same, ours', `${micros(ours.objects)}, ${times(objectLead)} as fast`],
     [`one round trip: ${PEERS.join(', ')}`, peers('roundTrip')],
     [
       'the same, ours',

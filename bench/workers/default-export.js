@@ -1,2 +1,2 @@
 // For piscina and tinypool.
-export { increment as default } from './tasks.js';
+export { describe, increment as default } from './tasks.js';

@@ -1,6 +1,8 @@
 // What every contestant's threads run.
 export const increment = (n) => n + 1;
 
+export const describe = ({ id }) => ({ id, label: `item ${id}` });
+
 export function countPrimes(from, to) {
   let count = 0;
   for (let n = Math.max(from, 2); n <= to; n++) {

@@ -1,4 +1,4 @@
 import workerpool from 'workerpool';
-import { increment } from './tasks.js';
+import { describe, increment } from './tasks.js';
 
-workerpool.worker({ increment });
+workerpool.worker({ describe, increment });

@@ -67,10 +67,7 @@ export class Attempt implements Job {
     const call = this.#call;
     const ms = call.controls.timeout ?? call.settings.timeout;
     call.running = this;
-    if (ms < Infinity) {
-      const stop = startTimer(ms, () => this.abort(timeoutError(call, 'timeout', ms)));
-      this.#timeout = { deadline: Date.now() + ms, stop };
-    }
+    if (ms < Infinity) this.#limitTime(ms);
     try {
       const dispatching = call.settings.dispatcher.dispatch(this);
       if (isThenable(dispatching)) dispatching.then(undefined, (error) => this.reject(error));
@@ -136,6 +133,11 @@ export class Attempt implements Job {
     } catch (error) {
       logError(this.#call, "the dispatcher's onAbort threw", error);
     }
+  }
+
+  #limitTime(ms: number): void {
+    const stop = startTimer(ms, () => this.abort(timeoutError(this.#call, 'timeout', ms)));
+    this.#timeout = { deadline: Date.now() + ms, stop };
   }
 
   #end(outcome: Outcome): void {

@@ -6,7 +6,8 @@ import { fire, List, type Link, type Listeners } from '../primitives/list.js';
 import type { Attempt } from './attempt.js';
 import { newCallId } from './call-id.js';
 import type { CallView } from './call-info.js';
-import type { HandlerError } from './handlers.js';
+import { functionName } from './function-name.js';
+import type { AnyHandler, HandlerError } from './handlers.js';
 import type { OperationStatus } from './operation.js';
 import type { Settings } from './settings.js';
 import type { Controls } from './start-options.js';
@@ -20,11 +21,14 @@ const NO_MAIN: AnyFunction = () => {};
  * All go through {@link Call.settle}, where the first wins.
  */
 export class Call {
-  fn: AnyFunction;
-  args: readonly unknown[];
-  controls: Controls;
-  readonly settings: Settings;
-  readonly isAction: boolean;
+  declare fn: AnyFunction;
+  declare args: readonly unknown[];
+  declare controls: Controls;
+  onSuccess: AnyHandler;
+  onError: AnyHandler;
+  onFinally: AnyHandler;
+  declare readonly settings: Settings;
+  declare readonly isAction: boolean;
   readonly #functionName: unknown;
   #id: string | undefined;
   #controller: AbortController | undefined;
@@ -38,7 +42,9 @@ export class Call {
   running: Attempt | undefined;
   result: Outcome | undefined;
   /** Wakes the four-phase sequence. */
-  wake: ((outcome: Outcome) => void) | undefined;
+  wake: (() => void) | undefined;
+  /** Its place among its context's pending calls. */
+  slot = 0;
   /** The four-phase sequence itself, which resolves after OnFinally. */
   done: Promise<Outcome> | undefined;
   /** Whether anyone has asked for the result. */
@@ -78,7 +84,7 @@ export class Call {
     this.controls = controls;
     this.settings = settings;
     this.isAction = isAction;
-    this.#functionName = fn.name;
+    this.#functionName = controls.name ? '' : functionName(fn);
     if (controls.name) this.givenName = controls.name;
     this.#id = id;
   }
@@ -119,7 +125,7 @@ export class Call {
     this.result = this.isAction && outcome.isOk() ? ok(undefined) : outcome;
     if (abortReason) this.abortReason = abortReason;
     this.view?.update();
-    this.wake?.(this.result);
+    this.wake?.();
     this.wake = undefined;
     // Slots and keys are freed first, because aborting runs the user's listeners.
     fire(this.#outcomeListeners);
@@ -156,17 +162,15 @@ export class Call {
     this.fn = NO_MAIN;
     this.args = NO_ARGS;
     this.controls = NO_CONTROLS;
-    this.view = undefined;
+    this.view = this.onSuccess = this.onError = this.onFinally = undefined;
     this.movedBy &&= undefined;
     fire(this.#finishListeners);
   }
 
   /** Makes this the promise inside its `Operation`, which tells us when someone listens. */
-  then<A, B>(
-    onResult?: (outcome: Outcome) => A | PromiseLike<A>,
-    onRejected?: (reason: unknown) => B | PromiseLike<B>,
-  ): Promise<A | B> {
+  then<A>(onResult?: (outcome: Outcome) => A | PromiseLike<A>): Promise<A> {
     this.asked = true;
-    return this.done!.then(onResult, onRejected);
+    // It never rejects, so a second callback would only be kept alive for nothing.
+    return this.done!.then(onResult);
   }
 }

@@ -24,14 +24,11 @@ export function signalError(call: Call, signal: AbortSignal): Error {
     : new CancelledError('signal', options);
 }
 
-export function watchSignal(call: Call): void {
-  const { signal } = call.controls;
-  if (signal) call.onOutcome(onAbort(signal, () => call.abort(signalError(call, signal))));
+export function watchSignal(call: Call, signal: AbortSignal): void {
+  call.onOutcome(onAbort(signal, () => call.abort(signalError(call, signal))));
 }
 
-export function watchTotalTimeout(call: Call): void {
-  const ms = call.controls.totalTimeout ?? call.settings.totalTimeout;
-  if (ms === Infinity) return;
+export function watchTotalTimeout(call: Call, ms: number): void {
   call.deadline = Date.now() + ms;
   call.onOutcome(startTimer(ms, () => call.abort(timeoutError(call, 'totalTimeout', ms))));
 }

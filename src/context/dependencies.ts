@@ -6,8 +6,7 @@ import { watchFinish } from './wait.js';
 
 /** A failure in `afterSuccess` becomes this call's, however long it first waits for its key. */
 export function askForDependencies({ controls: { afterSuccess } }: Call): void {
-  if (afterSuccess)
-    for (const call of callsOf(toList(afterSuccess), 'afterSuccess')) call.asked = true;
+  for (const call of callsOf(toList(afterSuccess), 'afterSuccess')) call.asked = true;
 }
 
 /**

@@ -1,15 +1,19 @@
-import { fire, List, type Link, type Listeners } from '../primitives/list.js';
+import { fire, List, type Listeners } from '../primitives/list.js';
+import { Roster } from '../primitives/roster.js';
 import { waitFor } from '../primitives/wait-for.js';
 import type { Call } from './call.js';
+
+type Member = Call | PendingCalls;
 
 /** The unfinished calls of a context and of its children. */
 export class PendingCalls {
   count = 0;
+  /** Its place among its parent's members. */
+  slot = 0;
   #closed = false;
   readonly #parent: PendingCalls | undefined;
   /** Own calls, and the children that have calls. An idle child is not held, so it can be freed. */
-  readonly #members = new List<Call | PendingCalls>();
-  #placeInParent: Link<unknown> | undefined;
+  readonly #members = new Roster<Member>();
   readonly #drainListeners: Listeners = new List();
 
   constructor(parent?: PendingCalls) {
@@ -20,14 +24,16 @@ export class PendingCalls {
     return this.#closed || !!this.#parent?.closed;
   }
 
-  enter(call: Call): Link<unknown> {
-    this.#add(1);
-    return this.#members.add(call);
+  enter(member?: Member): void {
+    if (member) this.#members.add(member);
+    this.#parent?.enter(this.count ? undefined : this);
+    this.count++;
   }
 
-  leave(entry: Link<unknown>): void {
-    entry.remove();
-    this.#add(-1);
+  leave(member?: Member): void {
+    if (member) this.#members.remove(member);
+    if (!--this.count) fire(this.#drainListeners);
+    this.#parent?.leave(this.count ? undefined : this);
   }
 
   drain(ms?: number): Promise<boolean> {
@@ -51,17 +57,6 @@ export class PendingCalls {
 
   cancel(): void {
     // A cancelled call leaves the list in a later microtask, so the walk is safe.
-    for (let link = this.#members.first; link; link = link.next) link.value.cancel('closed');
-  }
-
-  #add(change: 1 | -1): void {
-    const parent = this.#parent;
-    if (parent && !this.count) this.#placeInParent = parent.#members.add(this);
-    this.count += change;
-    if (!this.count) {
-      this.#placeInParent?.remove();
-      fire(this.#drainListeners);
-    }
-    if (parent) parent.#add(change);
+    for (const member of this.#members.slots) member?.cancel('closed');
   }
 }

@@ -1,48 +1,51 @@
 import type { Outcome } from '../outcome.js';
 import type { Call } from './call.js';
-import { runHandler, type AnyHandler } from './handlers.js';
+import { runHandler } from './handlers.js';
 import { notify } from './hooks.js';
 import { runMain } from './main.js';
 import { reportIfUnhandled } from './unhandled.js';
 
-/**
- * The four phases. Every call goes through here once, whatever its options and dispatcher.
- *
- * Nothing called from here throws or rejects. The function begins inside `start`, so after each
- * `await` it is back in that caller's `AsyncLocalStorage` store, whoever ended the wait.
- */
-export async function runPhases(
-  call: Call,
-  onSuccess: AnyHandler,
-  onError: AnyHandler,
-  onFinally: AnyHandler,
-): Promise<Outcome> {
-  const { pending } = call.settings;
-  const entry = pending.enter(call);
+// The four phases, top to bottom. Every call passes through here once, whatever its options and
+// dispatcher. Each step goes on to the next: after its promise if it has one, or else at once.
+// Nothing here throws or rejects.
+//
+// The chain of promises begins inside `start`, so each step runs in that caller's
+// `AsyncLocalStorage` store, whoever ended the wait before it. An async function would do the same,
+// but would hold five more objects for each pending call.
+
+/** Main: ends with its outcome, or sooner with a cancellation, a timeout or a refusal. */
+export function runPhases(call: Call): Promise<Outcome> {
+  call.settings.pending.enter(call);
   notify(call, 'onStart');
+  return runMain(call).then(lastReports.bind(call));
+}
 
-  // 1. Main: ends with its outcome, or sooner with a cancellation, a timeout or a refusal.
-  const result = await runMain(call);
-  if (call.reported) await call.reported;
+function lastReports(this: Call): Outcome | Promise<Outcome> {
+  return this.reported?.then(onSuccessOrOnError.bind(this)) ?? onSuccessOrOnError.call(this);
+}
 
-  // 2 or 3. OnSuccess or OnError. A handler that returns no promise costs no microtask.
+function onSuccessOrOnError(this: Call): Outcome | Promise<Outcome> {
+  const result = this.result!;
   let handling: Promise<void> | undefined;
   if (result.isOk()) {
-    notify(call, 'onSuccess', result.value);
-    handling = runHandler(call, 'onSuccess', onSuccess, result.value);
+    notify(this, 'onSuccess', result.value);
+    handling = runHandler(this, 'onSuccess', this.onSuccess, result.value);
   } else {
-    notify(call, 'onError', result.error);
-    handling = runHandler(call, 'onError', onError, result.error);
-    if (!onError) reportIfUnhandled(call, result.error);
+    notify(this, 'onError', result.error);
+    handling = runHandler(this, 'onError', this.onError, result.error);
+    if (!this.onError) reportIfUnhandled(this, result.error);
   }
-  if (handling) await handling;
+  return handling?.then(onFinally.bind(this)) ?? onFinally.call(this);
+}
 
-  // 4. OnFinally.
-  handling = runHandler(call, 'onFinally', onFinally, result);
-  if (handling) await handling;
-  notify(call, 'onFinally', result);
+function onFinally(this: Call): Outcome | Promise<Outcome> {
+  const handling = runHandler(this, 'onFinally', this.onFinally, this.result);
+  return handling?.then(finish.bind(this)) ?? finish.call(this);
+}
 
-  call.finish();
-  pending.leave(entry);
-  return result;
+function finish(this: Call): Outcome {
+  notify(this, 'onFinally', this.result);
+  this.finish();
+  this.settings.pending.leave(this);
+  return this.result!;
 }

@@ -7,9 +7,7 @@ import { runHandler, type AnyHandler } from './handlers.js';
  * Runs `onProgress` for each report, one at a time. The loop begins inside `start`, so it keeps the
  * caller's store even when reports come from a thread.
  */
-export function deliverProgress(call: Call): void {
-  const { onProgress } = call.controls;
-  if (!onProgress) return;
+export function deliverProgress(call: Call, onProgress: AnyHandler): void {
   const reports = new List<{ value: unknown; from: Attempt; delivered: () => void }>();
   let wake: () => void;
 
@@ -19,7 +17,7 @@ export function deliverProgress(call: Call): void {
       if (!report) await new Promise<void>((resolve) => (wake = resolve));
       // What was cancelled or timed out ends promptly, and does not work through its backlog.
       else if (!call.abortReason && !report.from.abortReason) {
-        await runHandler(call, 'onProgress', onProgress as AnyHandler, report.value);
+        await runHandler(call, 'onProgress', onProgress, report.value);
       }
       report?.delivered();
     }

@@ -50,12 +50,10 @@ export function start(
   const settings = AsyncContext.settingsOf((context as AsyncContext) ?? AsyncContext.default);
   const call = new Call(bound?.fn ?? (main as AnyFunction), args, controls, settings, isAction);
   if (settings.hooks.length || settings.interceptors.length) call.view = new CallView(call);
-  call.done = runPhases(
-    call,
-    onSuccess as AnyHandler,
-    onError as AnyHandler,
-    onFinally as AnyHandler,
-  );
+  call.onSuccess = onSuccess as AnyHandler;
+  call.onError = onError as AnyHandler;
+  call.onFinally = onFinally as AnyHandler;
+  call.done = runPhases(call);
   return Operation.of(call);
 }
 

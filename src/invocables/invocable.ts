@@ -51,21 +51,31 @@ export class Invocable {
   }
 }
 
-/** Makes the class for one arity. Its overloads are declared where it is exported. */
+/** Makes the subclass for one arity. Its overloads are declared where it is exported. */
 export function invocableClass<Constructor>(kind: string, arity: number): Constructor {
   const name = `Invocable${kind}${arity}`;
-  const named = class extends Invocable {
-    constructor(fn: AnyFunction, ...args: unknown[]) {
-      const open = args.length === arity - 1;
-      if (typeof fn !== 'function') mustBe(false, `${name}'s first argument`, 'a function', fn);
-      if (!open && args.length !== arity) {
-        const counts = arity ? `${arity} (bound) or ${arity - 1} (open)` : 'no';
-        throw new TypeError(
-          `${name} takes a function and ${counts} arguments, but got ${args.length}.`,
-        );
+  // V8 constructs a class far more slowly if it calls `super`, or if its `name` was redefined. So
+  // this one is named by its key, and gets its parent afterwards.
+  const { [name]: named } = {
+    [name]: class {
+      constructor(fn: AnyFunction, ...args: unknown[]) {
+        const open = args.length === arity - 1;
+        if (typeof fn !== 'function') mustBe(false, `${name}'s first argument`, 'a function', fn);
+        if (!open && args.length !== arity) throw wrongCount(name, arity, args.length);
+        this.fn = fn;
+        this.args = args;
+        this.open = open;
       }
-      super(fn, args, open);
-    }
+      declare readonly fn: AnyFunction;
+      declare readonly args: readonly unknown[];
+      declare readonly open: boolean;
+    },
   };
-  return Object.defineProperty(named, 'name', { value: name }) as Constructor;
+  Object.setPrototypeOf(named!.prototype, Invocable.prototype);
+  return named as Constructor;
+}
+
+function wrongCount(name: string, arity: number, count: number): TypeError {
+  const counts = arity ? `${arity} (bound) or ${arity - 1} (open)` : 'no';
+  return new TypeError(`${name} takes a function and ${counts} arguments, but got ${count}.`);
 }

@@ -90,7 +90,7 @@ export function describeContract(title, mains, getDispatcher) {
       const back = await start(echo(value)).orThrow();
       expect(back).toStrictEqual(value);
       expect(back.self).toBe(back);
-      for (const simple of [undefined, null, false, 0, '', 2n ** 70n]) {
+      for (const simple of [undefined, null, false, true, 0, -0, NaN, 0.1, '', 2n ** 70n]) {
         expect(await start(echo(simple)).orThrow()).toBe(simple);
       }
     });

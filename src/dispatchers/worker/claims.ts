@@ -2,7 +2,7 @@
 export const MOST_AHEAD = 1024;
 
 // Twice that, because a batch that cannot be cloned uses up its tickets and is sent again.
-const SLOTS = 2 * MOST_AHEAD;
+export const SLOTS = 2 * MOST_AHEAD;
 const PACE = SLOTS;
 
 /**

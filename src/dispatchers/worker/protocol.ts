@@ -42,7 +42,7 @@ export const REPORTED = 3;
 export type Batch = [type: typeof RUN, firstTicket: number, ...tasks: unknown[]];
 
 export type ToThread =
-  | [type: typeof SHARE, claims: SharedArrayBuffer]
+  | [type: typeof SHARE, claims: SharedArrayBuffer, tally: SharedArrayBuffer]
   | Batch
   | [type: typeof ABORT, ticket: number, ...reason: Parcel]
   | [type: typeof REPORTED, report: number];
@@ -58,12 +58,14 @@ export const UNREADABLE = 8;
 export const CRASHED = 9;
 /** Follows each large result, in case that one cannot be read. */
 export const OVER = 10;
+/** There are results in the tally. */
+export const TALLIED = 11;
 
 export type FromThread =
   | [type: typeof OVER, ticket: number]
   | [type: typeof SUCCEEDED | typeof FAILED | typeof SPOILED, ticket: number, ...value: Parcel]
   | [type: typeof REPORT, ticket: number, report: number, ...value: Parcel]
-  | [type: typeof UNREADABLE]
+  | [type: typeof UNREADABLE | typeof TALLIED]
   | [type: typeof CRASHED, ...cause: Parcel];
 
 /** Tickets count from 1, and wrap before they outgrow a small integer. */

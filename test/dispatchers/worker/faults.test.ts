@@ -16,6 +16,7 @@ function perform(runs, index, kind) {
   if (kind === 'crash') process.exit(9);
   if (kind === 'stuck') rest(Infinity);
   if (kind === 'function') return () => {};
+  if (kind === 'text') return String(index);
   return kind === 'async' ? new Promise((done) => setImmediate(done, index)) : index;
 }
 
@@ -25,7 +26,16 @@ const weighted = (weights) =>
   );
 
 const plan = fc.record({
-  kind: weighted({ short: 400, async: 40, throw: 20, function: 5, long: 6, crash: 2, stuck: 1 }),
+  kind: weighted({
+    short: 300,
+    text: 100,
+    async: 40,
+    throw: 20,
+    function: 5,
+    long: 6,
+    crash: 2,
+    stuck: 1,
+  }),
   cancel: weighted({ never: 85, now: 3, turn: 6, soon: 6 }),
   large: weighted({ no: 97, yes: 3 }),
 });
@@ -77,7 +87,9 @@ describe.each(MODES)('a pool that sends tasks %s', (_, batching) => {
               expect(outcome).toBe(status === 'cancelled' ? 'cancelled' : 'timeout');
               return expect(runs[index]).toBeLessThanOrEqual(1);
             }
-            const expected = kind === 'throw' ? String(index) : (FAILURES[kind] ?? index);
+            const expected = ['throw', 'text'].includes(kind)
+              ? String(index)
+              : (FAILURES[kind] ?? index);
             expect([kind, outcome, runs[index]]).toEqual([kind, expected, 1]);
           });
         },

@@ -193,6 +193,20 @@ describe.each(MODES)('sending tasks %s', (_, batching) => {
     expect(await call(() => 'next').orThrow()).toBe('next');
   });
 
+  it('delivers a report before its result, also in the middle of a burst', async () => {
+    const { call } = await warmPool({ maxThreads: 1 });
+    const log = [];
+    const note = (value) => log.push(value);
+    const main = (n, { report }) => (void report(-n), n);
+    const options = { onProgress: note, onSuccess: note };
+    const calls = many(600, (i) =>
+      i % 3 ? call(() => 0) : call(main, [i + 1, callScope], options),
+    );
+    await waitAll(calls);
+    expect(log).toHaveLength(400);
+    expect(log.filter((n, at) => n > 0 && log.indexOf(-n) > at)).toEqual([]);
+  });
+
   it('resumes an awaited report only after onProgress has finished', async () => {
     const { call } = await warmPool({ maxThreads: 1 });
     const cells = counters(1);

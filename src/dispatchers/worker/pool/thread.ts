@@ -6,6 +6,7 @@ import { notCloneable, unwrap, wrap } from '../parcel.js';
 import type { NativeThread, Platform, Port } from '../platforms/platform.js';
 import * as protocol from '../protocol.js';
 import type { Batch, FromThread, Hello, ToThread } from '../protocol.js';
+import { Tally } from '../tally.js';
 import { crashError, type Exit } from './faults.js';
 import type { Task } from './task.js';
 
@@ -44,6 +45,7 @@ export class Thread {
   readonly #owner: ThreadOwner;
   readonly #native: NativeThread;
   readonly #claims: Claims | undefined;
+  readonly #tally: Tally | undefined;
   #port: Port<ToThread, FromThread> | undefined;
   #ticket = 0;
   /** The last task that was given up while it ran. Nothing is sent until it is over. */
@@ -55,6 +57,7 @@ export class Thread {
     this.#config = config;
     this.#owner = owner;
     this.#claims = config.batches ? new Claims() : undefined;
+    this.#tally = config.batches ? new Tally() : undefined;
     this.#native = config.platform.adopt(config.createWorker(), {
       onMessage: (message) => this.#greet(message),
       onExit: (cause, exitCode) => this.#exit({ cause, exitCode }),
@@ -150,16 +153,23 @@ export class Thread {
     this.#port = this.#config.platform.port(port, 'pool');
     this.#port.listen(
       (received) => this.#receive(received),
-      (cause) => this.#spoil(this.held[0], notCloneable('What Main returned or reported', cause)),
+      (cause) => {
+        this.#collect();
+        this.#spoil(this.held[0], notCloneable('What Main returned or reported', cause));
+      },
     );
-    if (this.#claims) this.#port.post([protocol.SHARE, this.#claims.buffer]);
+    if (this.#claims) this.#port.post([protocol.SHARE, this.#claims.buffer, this.#tally!.buffer]);
     this.activeAt = performance.now();
     this.#owner.onChange();
   }
 
   #receive(message: FromThread): void {
     if (this.ended) return;
+    if (message[0] === protocol.TALLIED) this.#tally!.acknowledge();
+    this.#collect();
     switch (message[0]) {
+      case protocol.TALLIED:
+        return this.#afterResult();
       case protocol.SUCCEEDED: {
         const [, ticket, value, standIns] = message;
         this.#release(ticket)?.resolve(standIns ? ok(unwrap(value, standIns)) : value);
@@ -185,6 +195,13 @@ export class Thread {
         return this.#spoil(this.#running(message[1]), unwrap(message[2], message[3]) as Error);
       case protocol.CRASHED:
         return this.#exit({ cause: unwrap(message[1], message[2]) });
+    }
+  }
+
+  /** Takes the results that are next in line from shared memory. */
+  #collect(): void {
+    for (let task; (task = this.held[0]) && this.#tally?.has(task.ticket);) {
+      this.#release(task.ticket)!.resolve(this.#tally.take(task.ticket));
     }
   }
 
@@ -215,6 +232,7 @@ export class Thread {
   #poll(most: number): void {
     this.#polling = true;
     for (let left = most; left > 0 && this.#port?.poll(); left--);
+    this.#collect();
     this.#polling = false;
   }
 

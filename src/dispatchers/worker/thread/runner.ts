@@ -7,6 +7,7 @@ import { isSimple, notCloneable, unwrap, wrap } from '../parcel.js';
 import type { Port } from '../platforms/platform.js';
 import * as protocol from '../protocol.js';
 import type { Batch, Code, Envelope, FromThread, ToThread } from '../protocol.js';
+import { Tally } from '../tally.js';
 import { compile, explain } from './inline-function.js';
 import { TaskScope } from './task-scope.js';
 
@@ -16,6 +17,7 @@ export class Runner {
   readonly #tasks: object;
   readonly #batches = new List<Batch>();
   #claims: Claims | undefined;
+  #tally: Tally | undefined;
   #working = false;
   #crashed = false;
   /** The running task, if it has a scope and may still report. */
@@ -23,6 +25,7 @@ export class Runner {
   /** Those who wait for `onProgress` to finish, by the report's number. */
   readonly #reporters = new Map<number, () => void>();
   #reports = 0;
+  #lastReporter = 0;
   #paceSince = 0;
   #paceCount = 0;
 
@@ -45,6 +48,7 @@ export class Runner {
     switch (message[0]) {
       case protocol.SHARE:
         this.#claims = new Claims(message[1]);
+        this.#tally = new Tally(message[2]);
         return;
       case protocol.RUN:
         this.#batches.add(message);
@@ -113,6 +117,7 @@ export class Runner {
   #report(ticket: number, value: unknown): Promise<void> {
     return new Promise((resolve) => {
       if (this.#scoped?.ticket !== ticket) return resolve();
+      this.#lastReporter = ticket;
       try {
         this.#post([protocol.REPORT, ticket, ++this.#reports], value);
         this.#reporters.set(this.#reports, resolve);
@@ -131,11 +136,20 @@ export class Runner {
     this.#finish(ticket, fromThrown('source' in code ? explain(thrown, code.source) : thrown));
   }
 
-  /** Posts at once: a result held back would wait behind a long task, or die with the thread. */
+  /** Hands over at once: a result held back would wait behind a long task, or die with the thread. */
   #finish(ticket: number, outcome: Outcome): void {
     this.#scoped = undefined;
     if (this.#claims) {
       this.#claims.pace = (1000 * ++this.#paceCount) / (performance.now() - this.#paceSince);
+    }
+    // A result must not overtake the task's reports, so after one it goes the same way.
+    if (
+      outcome.isOk() &&
+      ticket !== this.#lastReporter &&
+      this.#tally?.write(ticket, outcome.value)
+    ) {
+      if (this.#tally.mustAnnounce()) this.#port.post([protocol.TALLIED]);
+      return;
     }
     try {
       const small = outcome.isOk()

@@ -18,13 +18,13 @@ export interface Wrapped {
 }
 
 /** Whether a value is a primitive that can be cloned. */
-export function isSimple(value: unknown): boolean {
+function isSimple(value: unknown): boolean {
   const type = typeof value;
   return value === null || (type !== 'object' && type !== 'function' && type !== 'symbol');
 }
 
 /** Roughly the bytes of one value, without what it contains. */
-export function weigh(value: unknown): number {
+function weigh(value: unknown): number {
   if (typeof value === 'string') return 8 + value.length;
   if (!isObject(value) || value instanceof Date || isContainer(value)) return 8;
   if (ArrayBuffer.isView(value)) return isBuffer(value) ? value.length : weigh(value.buffer);
@@ -34,8 +34,32 @@ export function weigh(value: unknown): number {
     : Infinity;
 }
 
-export function isSmall(bytes: number): boolean {
+function isSmall(bytes: number): boolean {
   return bytes <= SMALL;
+}
+
+/**
+ * Whether a value is a little plain data: primitives, in arrays and plain objects. Most are, and can
+ * be posted as they are. The limit on size also ends the walk at a cycle.
+ */
+export function isSmallAndPlain(value: unknown): boolean {
+  return isSmall(addPlainWeight(value, 0));
+}
+
+function addPlainWeight(value: unknown, before: number): number {
+  if (!isObject(value)) return isSimple(value) ? before + weigh(value) : Infinity;
+  let bytes = before + 8;
+  if (Array.isArray(value)) {
+    for (let i = 0; i < value.length && isSmall(bytes); i++)
+      bytes = addPlainWeight(value[i], bytes);
+    return bytes;
+  }
+  if (Object.getPrototypeOf(value) !== Object.prototype) return Infinity;
+  for (const key in value) {
+    if (!isSmall(bytes)) break;
+    bytes = addPlainWeight(value[key], bytes + key.length);
+  }
+  return bytes;
 }
 
 function canClone(value: unknown): boolean {

@@ -20,7 +20,7 @@ export type Code = { name: string } | { source: string };
 /** A value, and its stand-ins if it had to be packed. */
 export type Parcel = [value: unknown, standIns?: StandIn[]];
 
-/** The arguments of a task that has any but primitives. */
+/** The arguments of a task that has a scope, or more than a little plain data. */
 export interface Envelope {
   args: Parcel;
   /** Where the live scope goes, and what it holds. */

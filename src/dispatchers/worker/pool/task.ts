@@ -3,7 +3,7 @@ import { callScope } from '../../../invocables/call-scope.js';
 import type { AnyFunction } from '../../../invocables/invocable.js';
 import { taskOf } from '../../../tasks/define-tasks.js';
 import type { Job } from '../../dispatcher.js';
-import { isSimple, isSmall, notCloneable, weigh, wrap } from '../parcel.js';
+import { isSmallAndPlain, notCloneable, wrap } from '../parcel.js';
 import type { Code, Envelope } from '../protocol.js';
 
 /** A job that is ready to be sent. It is made late, so that a waiting call holds few objects. */
@@ -12,7 +12,7 @@ export interface Task {
   /** Its place in the order of arrival. */
   readonly order: number;
   readonly code: Code;
-  /** Absent if the arguments are all primitives, which go into the batch as they are. */
+  /** Absent if the arguments are a little plain data, which goes into the batch as it is. */
   readonly envelope: Envelope | undefined;
   readonly moved: Transferable[] | undefined;
   /** Whether it may be sent ahead, at the risk of being taken back and sent again. */
@@ -60,26 +60,24 @@ function codeOf(fn: AnyFunction, served: boolean): Code {
 /** `served` says whether the threads know tasks by name. Throws what the call should fail with. */
 export function prepareTask(job: Job, order: number, served: boolean): Task {
   const code = codeOf(job.fn, served);
+  const task: Task = {
+    job,
+    order,
+    code,
+    envelope: undefined,
+    moved: undefined,
+    small: true,
+    ticket: 0,
+  };
   const { args } = job;
-  if (args.every(isSimple)) {
-    let bytes = 0;
-    for (const arg of args) bytes += weigh(arg);
-    return {
-      job,
-      order,
-      code,
-      envelope: undefined,
-      moved: undefined,
-      small: isSmall(bytes),
-      ticket: 0,
-    };
-  }
-
-  const at = [...args.keys()].filter((index) => args[index] === callScope);
-  const scope = at.length ? { at, id: job.id, attempt: job.attempt } : undefined;
   try {
+    const scoped = args.includes(callScope);
+    if (!scoped && isSmallAndPlain(args)) return task;
+
+    const at = [...args.keys()].filter((index) => args[index] === callScope);
+    const scope = scoped ? { at, id: job.id, attempt: job.attempt } : undefined;
     const { parcel, moved, small } = wrap(args.map((arg) => (arg === callScope ? null : arg)));
-    return { job, order, code, envelope: { args: parcel, scope }, moved, small, ticket: 0 };
+    return { ...task, envelope: { args: parcel, scope }, moved, small };
   } catch (cause) {
     throw notCloneable('An argument', cause);
   }

@@ -3,7 +3,7 @@ import { fromThrown, fromValue, isThenable, type Outcome } from '../../../outcom
 import { List } from '../../../primitives/list.js';
 import { findTask } from '../../../tasks/find-task.js';
 import { Claims } from '../claims.js';
-import { isSimple, notCloneable, unwrap, wrap } from '../parcel.js';
+import { isSmallAndPlain, notCloneable, unwrap, wrap } from '../parcel.js';
 import type { Port } from '../platforms/platform.js';
 import * as protocol from '../protocol.js';
 import type { Batch, Code, Envelope, FromThread, ToThread } from '../protocol.js';
@@ -164,7 +164,7 @@ export class Runner {
 
   /** Posts a message that ends in a parcel, and tells whether that is sure to be readable. */
   #post(message: unknown[], value: unknown): boolean {
-    if (isSimple(value)) {
+    if (isSmallAndPlain(value)) {
       message.push(value);
       this.#port.post(message as FromThread);
       return true;

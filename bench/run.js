@@ -7,7 +7,7 @@ import { cpus } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { median } from './timing.js';
 
-const SUITES = ['call', 'scale', 'pool', 'services', 'queue'];
+const SUITES = ['call', 'scale', 'pool', 'services', 'queue', 'size'];
 const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 5);
 const CONTESTANT = fileURLToPath(new URL('contestant.js', import.meta.url));
 

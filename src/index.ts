@@ -34,6 +34,7 @@ export type { Schema } from './context/schemas.js';
 export type { ContextOptions } from './context/settings.js';
 export type { CallOptions, Main, StartOptions } from './context/start-options.js';
 export type { Dispatcher, Job } from './dispatchers/dispatcher.js';
+export type { ErrorOf, ValueOf } from './outcome.js';
 
 export {
   CancelledError,

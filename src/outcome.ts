@@ -9,7 +9,14 @@ export type Outcome = Result<unknown, unknown>;
 export type Returned<T, E = never> =
   T | Result<T, E> | ResultAsync<T, E> | PromiseLike<T | Result<T, E>>;
 
-/** The success value of a Main that returns `R`: promises and `Ok` are unwrapped. */
+/**
+ * The success value of a Main that returns `R`: promises and `Ok` are unwrapped.
+ *
+ * @example
+ * ```ts
+ * const run = <R>(main: () => R): Operation<ValueOf<R>, unknown> => AsyncFunction.start(main);
+ * ```
+ */
 export type ValueOf<R> = 0 extends 1 & R
   ? R
   : Awaited<R> extends infer Settled
@@ -20,7 +27,14 @@ export type ValueOf<R> = 0 extends 1 & R
         : Settled
     : never;
 
-/** The typed errors of a Main that returns `R`: what its `Err`s hold. */
+/**
+ * The typed errors of a Main that returns `R`: what its `Err`s hold.
+ *
+ * @example
+ * ```ts
+ * const run = <R>(main: () => R): Operation<void, ErrorOf<R> | Error> => AsyncAction.start(main);
+ * ```
+ */
 export type ErrorOf<R> = 0 extends 1 & Awaited<R>
   ? never
   : Awaited<R> extends infer Settled

@@ -27,11 +27,12 @@ export class AsyncContext {
     this.#settings = createSettings(options);
   }
 
-  /** The context of calls that name none. It can be assigned. */
+  /** The context of calls that name none. */
   static get default(): AsyncContext {
     return (defaultContext ??= new AsyncContext());
   }
 
+  /** Replaces the default for the calls that start from now on. */
   static set default(context: AsyncContext) {
     checkContext(context, 'AsyncContext.default');
     defaultContext = context;

@@ -24,11 +24,12 @@ export class Call {
   declare fn: AnyFunction;
   declare args: readonly unknown[];
   declare controls: Controls;
+  declare readonly settings: Settings;
+  declare readonly isAction: boolean;
   onSuccess: AnyHandler;
   onError: AnyHandler;
   onFinally: AnyHandler;
-  declare readonly settings: Settings;
-  declare readonly isAction: boolean;
+
   readonly #functionName: unknown;
   #id: string | undefined;
   #controller: AbortController | undefined;

@@ -62,7 +62,9 @@ for (const [name, path] of Object.entries(COMPILERS)) {
           types: ['node'],
           strict: true,
           exactOptionalPropertyTypes: true,
-          noEmit: true,
+          declaration: true,
+          emitDeclarationOnly: true,
+          outDir: 'out',
         };
         writeFileSync(
           join(app, 'tsconfig.json'),

@@ -56,3 +56,12 @@ export async function useEverything(connection: string) {
   // @ts-expect-error The handler is for another type.
   AsyncFunction.start({ main: () => 1, onSuccess: (text: string) => text });
 }
+
+// A library that exports these needs a name for each type in them.
+export const service = wrapService(tasks);
+export const defined = defineCall({ main: (n: number) => ok(n) });
+export const bound = new InvocableFunction2(tasks.load, 1, callScope);
+export const started = AsyncFunction.start(bound);
+export const generic = <T>(load: () => Promise<T>) => AsyncFunction.start(load);
+export const genericCall = <T>(main: () => Promise<T>) => defineCall({ main });
+export const genericService = <S extends object>(object: S) => wrapService(object);

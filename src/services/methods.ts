@@ -11,15 +11,15 @@ function* ancestry(object: object): Generator<object> {
 }
 
 /** An object's methods, and its getters, which may give one. No getter is run. */
-export function findMethods(object: object): Map<string, AnyFunction | 'getter'> {
-  const found = new Map<string, AnyFunction | 'getter'>();
+export function findMethods(object: object): Map<string, 'method' | 'getter'> {
+  const found = new Map<string, 'method' | 'getter'>();
   // With a `then`, the wrapper could not be returned from an async function.
   const seen = new Set(['constructor', 'then']);
   for (const owner of ancestry(object)) {
     for (const [name, field] of Object.entries(Object.getOwnPropertyDescriptors(owner))) {
       if (seen.has(name)) continue;
       seen.add(name);
-      if (typeof field.value === 'function') found.set(name, field.value as AnyFunction);
+      if (typeof field.value === 'function') found.set(name, 'method');
       else if (field.get !== undefined) found.set(name, 'getter');
     }
   }
@@ -46,5 +46,6 @@ const MAY_USE_THIS =
  */
 export function asMain(method: AnyFunction, object: object): AnyFunction {
   if (taskOf(method) || !MAY_USE_THIS.test(Function.prototype.toString.call(method))) return method;
-  return method.bind(object);
+  // A proxy of a function may take `bind` for the name of a remote method.
+  return Function.prototype.bind.call(method, object) as AnyFunction;
 }

@@ -4,7 +4,6 @@ import { START_CHECKS } from '../context/start-options.js';
 import { dataArguments, type CallScope } from '../invocables/call-scope.js';
 import type { AnyFunction } from '../invocables/invocable.js';
 import type { ErrorOf, ValueOf } from '../outcome.js';
-import { isRemoteTasks } from '../tasks/define-tasks.js';
 import {
   checkDefinition,
   define,
@@ -14,6 +13,7 @@ import {
   type DefinitionOptions,
 } from './definition.js';
 import { asMain, classNameOf, findMethods } from './methods.js';
+import { PrivateKeys } from './private-keys.js';
 
 /** The names of the methods that {@link wrapService} wraps. */
 export type MethodName<Service> = {
@@ -142,38 +142,40 @@ export function wrapService(service: object, options: object = {}): object {
   const perMethod = new Map(Object.entries(methods ?? {}));
   const prefix = shared.name ?? classNameOf(service);
 
-  const wrap = (name: string, method: AnyFunction): AnyFunction => {
-    const base = mergeOptions({}, { ...shared, name: prefix ? `${prefix}.${name}` : name });
-    const definition = mergeOptions(base, perMethod.get(name) ?? {});
-    return define(asMain(method, service), padFor(toList(definition.input).length), definition);
-  };
-
-  // What a getter or `remoteTasks` gives is known only on use. It is wrapped once, to keep its keys.
-  const latest = new Map<string, { method: unknown; wrapped: AnyFunction }>();
-  const wrapOnUse = (name: string): AnyFunction | undefined => {
+  // A getter or a proxy may give a new function each time, and the method must keep its keys.
+  const latest = new Map<string, { method: unknown; wrapped: AnyFunction; keys: PrivateKeys }>();
+  const wrap = (name: string): AnyFunction | undefined => {
+    // Read as a caller would, so that a proxy around the service has its say.
     const method: unknown = service[name as keyof object];
     if (typeof method !== 'function') return;
-    if (latest.get(name)?.method !== method) {
-      latest.set(name, { method, wrapped: wrap(name, method as AnyFunction) });
-    }
-    return latest.get(name)!.wrapped;
-  };
+    const known = latest.get(name);
+    if (known?.method === method) return known.wrapped;
 
-  if (isRemoteTasks(service)) {
-    // A wrong definition should throw now, as it does for any other service.
-    for (const name of perMethod.keys()) wrapOnUse(name);
-    return findingOnUse(wrapOnUse);
-  }
+    const base = mergeOptions({}, { ...shared, name: prefix ? `${prefix}.${name}` : name });
+    const definition = mergeOptions(base, perMethod.get(name) ?? {});
+    const main = asMain(method as AnyFunction, service);
+    const keys = known?.keys ?? new PrivateKeys();
+    const pad = padFor(toList(definition.input).length);
+    const wrapped = define(main, pad, definition, definition.key == null ? null : keys);
+    latest.set(name, { method, wrapped, keys });
+    return wrapped;
+  };
 
   const found = findMethods(service);
   const checkName = checkOneOf([...found.keys()]);
+  // `remoteTasks` and many RPC clients list no method, and make one for any name.
+  if (!found.size) {
+    for (const name of perMethod.keys()) if (!wrap(name)) checkName(name, 'method');
+    return findingOnUse(wrap);
+  }
+
   for (const name of perMethod.keys()) checkName(name, 'method');
   const wrapped = {};
-  for (const [name, method] of found) {
+  for (const [name, kind] of found) {
     const field =
-      method === 'getter'
-        ? { get: () => wrapOnUse(name) }
-        : { value: wrap(name, method), enumerable: true, writable: true };
+      kind === 'getter'
+        ? { get: () => wrap(name) }
+        : { value: wrap(name), enumerable: true, writable: true };
     Object.defineProperty(wrapped, name, { ...field, configurable: true });
   }
   return wrapped;
@@ -189,9 +191,9 @@ function findingOnUse(find: (name: string) => unknown): object {
   return new Proxy(
     {},
     {
-      // Printing the wrapper, or putting it into JSON, must not start a call.
+      // Awaiting the wrapper, printing it or putting it into JSON must not start a call.
       get: (plain, name): unknown =>
-        typeof name === 'symbol' || name === 'toJSON' || name in plain
+        typeof name === 'symbol' || name === 'then' || name === 'toJSON' || name in plain
           ? Reflect.get(plain, name)
           : find(name),
     },

@@ -1,4 +1,5 @@
 import { runInNewContext } from 'node:vm';
+import { transformSync } from 'esbuild';
 import { AsyncContext, Operation, callScope, remoteTasks, wrapService } from 'invocables';
 import { describe, expect, it, vi } from 'vitest';
 import { z } from 'zod';
@@ -137,6 +138,60 @@ describe('wrapService', () => {
     expect(api.size).toBeUndefined();
   });
 
+  it('keeps the keys of a method that a getter makes anew each time', async () => {
+    const load = vi.fn();
+    const service = Object.defineProperty({}, 'load', { get: () => () => load() });
+    const api = wrapService(service, { key: () => 'all', overlap: 'share' });
+    await Promise.all([api.load().orThrow(), api.load().orThrow()]);
+    expect(load).toHaveBeenCalledOnce();
+  });
+
+  it('goes through a proxy around the service', async () => {
+    const audit = vi.fn();
+    const audited = new Proxy(new Account(), {
+      get: (account, name) => (amount) => (audit(name), account[name](amount)),
+    });
+    expect(await wrapService(audited).deposit(5).orThrow()).toBe(5);
+    expect(audit.mock.calls).toEqual([['deposit']]);
+  });
+
+  it('finds the methods of a client that makes one for any name', async () => {
+    const clientAt = (path) =>
+      new Proxy(() => {}, {
+        get: (_, name) => clientAt([...path, name]),
+        apply: (_, __, args) => [path, args],
+      });
+    const api = wrapService(clientAt([]), { methods: { list: { input: z.number().default(9) } } });
+    expect(await api.get(1).orThrow()).toEqual([['get'], [1]]);
+    expect(await api.list().orThrow()).toEqual([['list'], [9]]);
+    expect(api.then).toBeUndefined();
+  });
+
+  it.each([
+    ['minified', { minify: true }],
+    ['down-levelled', { target: 'es2015', keepNames: true }],
+    ['minified and down-levelled', { target: 'es2015', minify: true }],
+  ])('keeps this in a decorated class that is %s', async (_, options) => {
+    const source = `
+      const passOn = (method) => function (...args) { return method.apply(this, args); };
+      class Base { async base() { return this.n; } }
+      class Service extends Base {
+        n = 1;
+        #m = 1;
+        async viaSuper() { return super.base(); }
+        async viaPrivate() { return this.#m; }
+        viaDefault(n = this.n) { return n; }
+        viaIn() { return this in { '[object Object]': 0 } ? 1 : 0; }
+        @passOn decorated() { return this.n; }
+      }
+      found(new Service());`;
+    const { code } = transformSync(source, { target: 'es2022', ...options });
+    let api;
+    runInNewContext(`'use strict'; ${code}`, { found: (service) => (api = wrapService(service)) });
+    const values = await Promise.all(Object.values(api).map((method) => method().orThrow()));
+    expect(values).toEqual([1, 1, 1, 1, 1, 1]);
+  });
+
   it('wraps the exports of a module', async () => {
     const api = wrapService(await import('../support/time.js'));
     expect(await api.sleep(0, 'woke').orThrow()).toBe('woke');
@@ -174,6 +229,7 @@ describe('wrapService', () => {
     [{ go: hang }, { timeuot: 1 }, /Unknown wrapService option "timeuot"/],
     [{ go: hang }, { output: z.string() }, /Unknown wrapService option "output"/],
     [{ go: hang }, { methods: { og: {} } }, /Unknown method "og". Use one of: go/],
+    [{}, { methods: { go: {} } }, /Unknown method "go"/],
     [{ go: hang }, { methods: { go: { main: hang } } }, /Unknown methods.go option "main"/],
     [{ go: hang }, { methods: { go: { input: 1 } } }, /input must be a Standard Schema/],
     [{ go: hang }, { key: 1, methods: { go: { overlap: 'share' } } }, /go has a fixed key/],

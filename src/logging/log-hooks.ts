@@ -133,7 +133,11 @@ function show<T>(
   call: CallInfo,
 ): unknown {
   try {
-    return toLoggable(how === true ? data : how(data, call));
+    const shown = how === true ? data : how(data, call);
+    if (!(shown instanceof Promise)) return toLoggable(shown);
+    // Left alone, its rejection would end the process.
+    shown.catch(() => {});
+    throw new TypeError('A redacting function returned a promise. Return what to log.');
   } catch (thrown) {
     return { redactionFailed: summarizeError(thrown) };
   }

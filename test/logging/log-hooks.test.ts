@@ -101,6 +101,13 @@ describe.each(Object.entries(loggers))('logHooks on %s', (kind, createLogger) =>
     expect(text).not.toContain('hunter2');
   });
 
+  it('refuses the promise of a redacting function, and lets no rejection escape', async () => {
+    const args = () => Promise.reject(new Error('too late'));
+    const { lines } = await logOf({ main: () => 1 }, 'secret', { args });
+    expect(lines[0].args.redactionFailed.message).toMatch(/returned a promise/);
+    await nextTurn();
+  });
+
   it('logs only the name, code, message and stack of an error and its causes', async () => {
     const request = { headers: { authorization: 'hunter2' } };
     const cause = Object.assign(new TypeError('refused'), { code: 'ECONNREFUSED', request });

@@ -6,18 +6,19 @@ import { isObject, mustBe } from '../../check-options.js';
 export function parseConnection(connection: unknown): RedisOptions {
   if (typeof connection === 'string') return parseUrl(connection);
   mustBe(isObject(connection), 'connection', 'a Redis URL or ioredis options', connection);
-  const options = connection as RedisOptions;
-  if ('duplicate' in options) {
+  if ('duplicate' in (connection as object)) {
     throw new TypeError('connection must be a Redis URL or ioredis options, not a client.');
   }
+  // The copy is what gets checked: a `URL` has a host, and a copy of it has none.
+  const options: RedisOptions = { ...(connection as RedisOptions) };
   // ioredis would try localhost, which hides an environment variable that is not set.
   if (!(options.host || options.path || options.sentinels || options.Connector)) {
-    throw new TypeError('connection must have a host, a path or sentinels.');
+    throw new TypeError('connection must have a host, a path or sentinels, or be a string.');
   }
   if (options.keyPrefix) {
     throw new TypeError("BullMQ cannot use connection.keyPrefix. Put it in the queue's name.");
   }
-  return { ...options };
+  return options;
 }
 
 function parseUrl(text: string): RedisOptions {

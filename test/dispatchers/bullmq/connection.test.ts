@@ -128,6 +128,7 @@ describe('wrong options', () => {
     [{ connection: `redis://:${SECRET}%@127.0.0.1` }, /percent-encoded/],
     [{ connection: `redis://127.0.0.1?password=${SECRET}` }, /ioredis options/],
     [{ connection: { host: undefined, password: SECRET } }, /must have a host/],
+    [{ connection: new URL(`redis://:${SECRET}@127.0.0.1:1`) }, /or be a string/],
     [{ connection: { ...connection, keyPrefix: 'app:' } }, /keyPrefix/],
     [{ connection: new Redis({ ...connection, lazyConnect: true }) }, /not a client/],
     [{ queue: undefined }, /queue must be a string/],

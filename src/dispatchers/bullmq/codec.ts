@@ -124,7 +124,11 @@ function notCloneable(what: string, cause: unknown): InvocableError {
   }
   // devalue's error holds the whole value, so it is not passed on as the cause.
   const type = Object.prototype.toString.call(cause.value).slice('[object '.length, -1);
-  const path = cause.path.replace(/^\.value/, '').slice(0, 200);
+  // Its path quotes the keys of maps, which are data, and this message may be logged.
+  const path = cause.path
+    .replace(/^\.value/, '')
+    .replace(/\.get\(.*/s, '.get(…)')
+    .slice(0, 200);
   return new InvocableError(
     'not-cloneable',
     `${what} cannot be serialised: it holds a value of type ${type}${path && ` at ${path}`}. ` +

@@ -20,7 +20,8 @@ export interface ServeQueueOptions extends QueueOptions {
   concurrency?: number | undefined;
   /**
    * Where the tasks run; on the server's own thread by default. Give it a `WorkerPool` for CPU work,
-   * which would keep the server from renewing its locks. The server does not close it.
+   * which would keep the server from renewing its locks. The server does not close it. If it is
+   * closed first, its jobs go back on the queue and the server closes too.
    */
   dispatcher?: Dispatcher | undefined;
   /**

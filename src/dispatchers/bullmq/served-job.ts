@@ -1,4 +1,5 @@
 import type { CallInfo } from '../../context/call-info.js';
+import { isInvocableError } from '../../errors.js';
 import { callScope, dataArguments, type CallScope } from '../../invocables/call-scope.js';
 import type { AnyFunction } from '../../invocables/invocable.js';
 import { fromThrown, fromValue, type Outcome } from '../../outcome.js';
@@ -19,6 +20,8 @@ export class ServedJob implements Job {
   deadline = Infinity;
   started = false;
   ended = false;
+  /** Whether it ended because the server's dispatcher is closed, which is no fault of the job. */
+  turnedAway = false;
   onAbort: Job['onAbort'];
   /** Resolves with nothing if the job is aborted. */
   readonly outcome: Promise<Outcome | undefined>;
@@ -31,6 +34,7 @@ export class ServedJob implements Job {
   #dispatcher = '';
   #call: CallInfo | undefined;
   #begun = false;
+  #dispatching = false;
 
   /** `publish` sends a report, and throws if that cannot be serialised. */
   constructor(
@@ -74,7 +78,7 @@ export class ServedJob implements Job {
     this.deadline = Date.now() + ms;
     this.#stopTimer = startTimer(ms, () => this.abort(abortReason('timeout')));
     try {
-      await dispatcher.dispatch(this);
+      await this.#offer(dispatcher);
     } catch (error) {
       this.reject(error);
     }
@@ -82,6 +86,8 @@ export class ServedJob implements Job {
 
   run(): void {
     if (this.#begun || this.ended) return;
+    // A busy thread may get here before the timer does.
+    if (Date.now() >= this.deadline) return this.abort(abortReason('timeout'));
     this.#begun = true;
     const { fn, id, attempt } = this;
     const scope: CallScope | false = this.args.includes(callScope) && {
@@ -102,13 +108,15 @@ export class ServedJob implements Job {
   }
 
   reject(thrown: unknown): void {
-    this.#end(fromThrown(thrown));
+    // Any later, `closed` may be the task's own error.
+    if (this.#dispatching && isInvocableError(thrown, 'closed')) this.cancel();
+    else this.#end(fromThrown(thrown));
   }
 
-  /** The server's own dispatcher is closing, and the caller is told so. */
   cancel(): void {
-    const error = abortReason('closed');
-    this.abort(error, fromThrown(error));
+    if (this.ended) return;
+    this.turnedAway = true;
+    this.abort(abortReason('closed'));
   }
 
   async report(value: unknown): Promise<void> {
@@ -131,6 +139,17 @@ export class ServedJob implements Job {
       this.onAbort?.(reason, this);
     } catch (error) {
       console.error(`invocables: the dispatcher's onAbort threw for "${this.#task}".`, error);
+    }
+  }
+
+  #offer(dispatcher: Dispatcher): void | PromiseLike<void> {
+    this.#dispatching = true;
+    try {
+      return dispatcher.dispatch(this);
+    } catch (error) {
+      this.reject(error);
+    } finally {
+      this.#dispatching = false;
     }
   }
 

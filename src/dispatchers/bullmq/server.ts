@@ -19,6 +19,12 @@ import { within } from './within.js';
 /** How often a server looks for cancellations whose message it missed. */
 const POLL_INTERVAL = 1_000;
 
+/** An answer from Redis that took longer may have lain unread while a task blocked this thread. */
+const FRESH_ANSWER = 100;
+
+/** How often a server asks for a fresh answer, which a distant Redis can never give. */
+const MAX_QUESTIONS = 3;
+
 /** An outage gives the same error at each attempt to connect. It is told once in this long. */
 const REPEAT_INTERVAL = 30_000;
 
@@ -150,12 +156,26 @@ export class Server {
     // Listed before Redis is asked, so that no cancellation falls between the two.
     this.#running.set(job, queued.id!);
     try {
-      const { now, states } = await this.#mailbox.inspect([queued.id!]);
-      if (isOver(states[0]!) || now >= deadline) return DROPPED;
+      let left = 0;
+      for (let questions = 0; questions < MAX_QUESTIONS; questions++) {
+        const asked = performance.now();
+        const { now, states } = await this.#mailbox.inspect([queued.id!]);
+        if (isOver(states[0]!)) return DROPPED;
+        // Nothing may be awaited between here and the start, or another task could block first.
+        const age = performance.now() - asked;
+        left = deadline - now - age;
+        if (age < FRESH_ANSWER) break;
+      }
+      if (left <= 0) return DROPPED;
       if (!this.#closing && !job.ended) {
-        void job.start(this.#settings.dispatcher, deadline - now);
+        void job.start(this.#settings.dispatcher, left);
         const outcome = await job.outcome;
         if (outcome) return writeOutcome(outcome, this.#settings.maxPayloadBytes);
+      }
+      if (job.turnedAway && !this.#closing) {
+        // It would turn away every other job of the queue too.
+        this.#tell(new Error("The server's dispatcher was closed, so the server closes too."));
+        this.close().catch(this.#tell);
       }
       if (!this.#closing) return DROPPED;
       // If it was cancelled or ran out of time instead, the next server finds that.

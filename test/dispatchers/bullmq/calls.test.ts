@@ -1,5 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { AsyncFunction, callScope, defineTasks, remoteTasks } from 'invocables';
+import { AsyncContext, AsyncFunction, callScope, defineTasks, logHooks } from 'invocables';
+import { remoteTasks, wrapService } from 'invocables';
 import { expect, it, vi } from 'vitest';
 import { runModule } from '../../support/programs.js';
 import { errorOf, recorder } from '../../support/recorder.js';
@@ -19,6 +20,8 @@ function held() {
   };
   return { begun, finish, work, aborted, tasks: defineTasks({ work, ping: () => 'pong' }) };
 }
+
+const block = (ms) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
 
 /** Runs a program that has `dispatcher`, `start` and `tasks`, and must exit by itself. */
 const runCaller = (options, source) =>
@@ -231,6 +234,25 @@ describeOnRedis('QueueDispatcher', (rig) => {
     });
   });
 
+  it('serves wrapService, and logHooks shows nothing of the arguments', async () => {
+    const { context, serve } = rig();
+    const tasks = defineTasks({ echo: (value) => value });
+    serve(tasks);
+    const lines = [];
+    const write = (fields) => lines.push(fields);
+    const logged = context.extend({ hooks: logHooks({ info: write, warn: write, error: write }) });
+    for (const service of [tasks, remote]) {
+      const api = wrapService(service, { name: 'far', context: logged });
+      expect(await api.echo('secret').orThrow()).toBe('secret');
+      await api.echo(new Map([['secret', hang]]));
+      expect(JSON.stringify(lines)).not.toContain('secret');
+      expect(lines.splice(0)).toMatchObject([
+        { call: 'far.echo', dispatcher: 'queue', event: 'succeeded' },
+        { event: 'failed', error: { code: 'not-cloneable' } },
+      ]);
+    }
+  });
+
   it('refuses an inline function, and sends nothing', async () => {
     const { context, admin, queue } = rig();
     const error = await errorOf(AsyncFunction.start({ main: () => 1, context }));
@@ -295,6 +317,49 @@ describeOnRedis('serveQueue', (rig) => {
       setTimeout(() => console.log('still alive'), 3_000).unref();`,
     );
     expect([stdout, stderr]).toEqual(['back\n', '']);
+  });
+
+  it('does not start a job whose time ran out while another blocked the thread', async () => {
+    const { start, serve, queued, dispatcher, options } = rig();
+    const late = vi.fn();
+    const tasks = defineTasks({ block, late, ping() {} });
+    void start(tasks.block, [2_000]).then();
+    void start(tasks.late, [], { timeout: 1_900 }).then();
+    await queued(2);
+    await dispatcher.close();
+    serve(tasks, { concurrency: 2 });
+    await rig(options).start(tasks.ping).orThrow();
+    expect(late).not.toHaveBeenCalled();
+  });
+
+  it('does not start a job that was cancelled while another blocked the thread', async () => {
+    const { start, serve, queued } = rig();
+    const late = vi.fn();
+    const calls = [start(remote.cancelNext), start(remote.late)];
+    await queued(2);
+    const cancelNext = () => (calls[1].cancel(), block(1_000));
+    serve({ cancelNext, late, ping() {} }, { concurrency: 2 });
+    await calls[0].orThrow();
+    await start(remote.ping).orThrow();
+    expect(late).not.toHaveBeenCalled();
+  });
+
+  it('does not start a job that its dispatcher runs too late', async () => {
+    const { start, serve } = rig();
+    const late = vi.fn();
+    const ran = gate();
+    const dispatch = (job) => ran.resolve((block(job.deadline - Date.now() + 5), job.run()));
+    serve({ late }, { dispatcher: { name: 'slow', dispatch } });
+    const [error] = await Promise.all([errorOf(start(remote.late, [], { timeout: 2_000 })), ran]);
+    expect([error.code, late.mock.calls]).toEqual(['timeout', []]);
+  });
+
+  it("takes a task's own closed error for its answer", async () => {
+    const { start, serve, troubles } = rig();
+    const context = new AsyncContext();
+    await context.close();
+    serve({ nested: () => AsyncFunction.start({ main: hang, context }).orThrow() });
+    expect([(await errorOf(start(remote.nested))).code, troubles]).toEqual(['closed', []]);
   });
 
   it("gives its dispatcher the caller's id, attempt and cancellation", async () => {

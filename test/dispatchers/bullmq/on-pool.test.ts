@@ -1,11 +1,20 @@
 import { callScope, remoteTasks } from 'invocables';
-import { expect, it } from 'vitest';
+import { WorkerPool } from 'invocables/worker';
+import { expect, it, onTestFinished } from 'vitest';
 import { describeWith, run } from '../../support/programs.js';
 import { errorOf } from '../../support/recorder.js';
 import { gate } from '../../support/time.js';
-import { describeOnRedis } from './rig.js';
+import { describeOnRedis, eventually } from './rig.js';
+import { tasks } from './served-tasks.js';
 
 const remote = remoteTasks();
+
+function poolOfOne() {
+  const worker = new URL('pool-worker.js', import.meta.url);
+  const pool = new WorkerPool({ worker, maxThreads: 1 });
+  onTestFinished(() => pool.close(0));
+  return pool;
+}
 
 describeOnRedis('a server with a WorkerPool', (rig) => {
   it('runs tasks on its threads, and outlives one that crashes', async () => {
@@ -35,6 +44,47 @@ describeOnRedis('a server with a WorkerPool', (rig) => {
     await begun;
     operation.cancel();
     expect(await start(remote.add, [1, 2]).orThrow()).toBe(3);
+  });
+
+  it('does not start a job whose time ran out while it waited for a thread', async () => {
+    const { start, serve, dispatcher, options } = rig();
+    const pool = poolOfOne();
+    const jobs = [];
+    const dispatch = (job) => (jobs.push(job), pool.dispatch(job));
+    serve(tasks, { dispatcher: { name: 'spy', dispatch }, concurrency: 2 });
+    const { threadId } = await start(remote.where).orThrow();
+    void start(remote.block, [3_000, callScope]).then();
+    // If this ever ran, the thread would be replaced.
+    void start(remote.exit, [1], { timeout: 1_500 }).then();
+    await eventually(() => expect(jobs).toHaveLength(3));
+    await dispatcher.close();
+    expect(await rig(options).start(remote.where).orThrow()).toMatchObject({ threadId });
+  });
+
+  it('hands a running job to another server when its pool is closed', async () => {
+    const { start, serve, queued, troubles } = rig();
+    const pool = poolOfOne();
+    serve(tasks, { dispatcher: pool });
+    const onProgress = () => void pool.close(0);
+    const operation = start(remote.block, [Infinity, callScope], { onProgress });
+    await eventually(() => expect(troubles).toHaveLength(1));
+    await queued(1);
+    serve({ block: () => 'elsewhere' }, { maxStalledCount: 0 });
+    expect(await operation.orThrow()).toBe('elsewhere');
+    expect(troubles[0].message).toMatch(/dispatcher was closed/);
+  });
+
+  it('leaves the queue to other servers once its pool is closed', async () => {
+    const { start, serve, queued, troubles } = rig();
+    const pool = poolOfOne();
+    await pool.close();
+    const calls = [1, 2, 3].map((n) => start(remote.echo, [n]));
+    await queued(3);
+    serve(tasks, { dispatcher: pool, concurrency: 2 });
+    await eventually(() => expect(troubles).toHaveLength(1));
+    await queued(3);
+    serve(tasks);
+    expect(await Promise.all(calls.map((call) => call.orThrow()))).toEqual([1, 2, 3]);
   });
 });
 

@@ -15,7 +15,7 @@ function hasFields(value: object): boolean {
   return Object.keys(value).length > 0;
 }
 
-function childrenOf(container: object): Iterable<unknown> {
+export function childrenOf(container: object): Iterable<unknown> {
   if (container instanceof Map) return [...container.keys(), ...container.values()] as unknown[];
   return container instanceof Set ? container : Object.values(container);
 }

@@ -2,7 +2,8 @@ import { err, ok } from 'neverthrow';
 import { isObject } from '../check-options.js';
 import { isError, isResult } from '../outcome.js';
 import { createError, defineField, toRecord, type ErrorRecord } from './error-record.js';
-import { emptyLike, isContainer, mapChildren, someValue } from './graph.js';
+import { everyLeaf } from './every-leaf.js';
+import { emptyLike, isContainer, mapChildren } from './graph.js';
 
 /** Plain data in the place of a value that neither a structured clone nor a serialiser keeps. */
 export type StandIn =
@@ -34,21 +35,21 @@ export function isSlice({ buffer, byteLength }: Buffer): boolean {
 /**
  * Copies a value with a stand-in for each error, `Buffer` and `Result` in it, and with instances
  * flattened. `canCarry` is asked about what is no container, and only within an error's fields: a
- * field that holds anything it refuses is left out.
+ * field that holds anything it refuses is left out. `keepsWhole` sees each object that crosses, and
+ * can spare a container from being copied.
  */
-export function pack(root: unknown, canCarry: (leaf: unknown) => boolean): Packed {
+export function pack(
+  root: unknown,
+  canCarry: (leaf: unknown) => boolean,
+  keepsWhole?: (value: object) => boolean,
+): Packed {
   const standIns: StandIn[] = [];
   const copies = new Map<object, object>();
 
-  const cannotCross = (value: unknown): boolean =>
-    !needsStandIn(value) && !(isObject(value) && isContainer(value)) && !canCarry(value);
-  const canCross = (field: unknown): boolean => {
-    try {
-      return !someValue(field, cannotCross, (value) => !isError(value) && isContainer(value));
-    } catch {
-      return false;
-    }
-  };
+  const canCross = everyLeaf(
+    (leaf) => needsStandIn(leaf) || canCarry(leaf),
+    (value) => !isError(value) && isContainer(value),
+  );
 
   const standInFor = (value: object): StandIn | undefined => {
     if (isError(value)) return toRecord(value, canCross);
@@ -71,9 +72,10 @@ export function pack(root: unknown, canCarry: (leaf: unknown) => boolean): Packe
     if (!isObject(value)) return value;
     let copy = copies.get(value);
     if (copy) return copy;
+    const whole = keepsWhole?.(value);
     const standIn = standInFor(value);
     if (standIn) standIns.push(standIn);
-    else if (!isContainer(value)) return value;
+    else if (whole || !isContainer(value)) return value;
     copy = standIn ?? emptyLike(value);
     copies.set(value, copy);
     unfilled.push([standIn ?? value, copy]);

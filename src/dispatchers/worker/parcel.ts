@@ -71,6 +71,12 @@ function canClone(value: unknown): boolean {
   }
 }
 
+/** Whether an object shows no fields. Some of Node's, such as a certificate, clone all the same. */
+function isOpaque(value: object): boolean {
+  if (Array.isArray(value) || value instanceof Map || value instanceof Set) return false;
+  return isContainer(value) && !Object.keys(value).length;
+}
+
 /** Readies a value for `postMessage`. It is copied only if a clone would lose something of it. */
 export function wrap(value: unknown): Wrapped {
   const moved = new Set<object>();
@@ -78,28 +84,43 @@ export function wrap(value: unknown): Wrapped {
   let mustPack = false;
   let bytes = 0;
 
+  const noteMemory = (part: object): void => {
+    for (const buffer of transfersOf(part) ?? []) moved.add(buffer);
+    if (isBuffer(part) && isSlice(part)) shared.add(part.buffer);
+  };
   const inspect = (part: unknown): false => {
     if (isSmall(bytes)) bytes += weigh(part);
     if (!isObject(part)) return false;
-    for (const buffer of transfersOf(part) ?? []) moved.add(buffer);
+    noteMemory(part);
     mustPack ||= needsStandIn(part);
-    if (isBuffer(part) && isSlice(part)) shared.add(part.buffer);
     return false;
   };
   someValue(value, inspect, (part) => !isError(part) && isContainer(part));
 
+  let parcel: Parcel = [value];
+  if (mustPack) {
+    const moves = (part: unknown): boolean =>
+      isObject(part) && (moved.has(part) || !!transfersOf(part)?.includes(part));
+    const packed = pack(
+      value,
+      (leaf) => moves(leaf) || canClone(leaf),
+      (part) => {
+        // Only packing finds out which of an error's fields cross.
+        noteMemory(part);
+        return moves(part) || isOpaque(part);
+      },
+    );
+    // Innermost first, so that the clone does not recurse down a chain of causes.
+    parcel = [undefined, { standIns: packed.standIns.reverse(), value: packed.value }];
+  }
+
   // A slice is copied out. Moving the memory behind it would take other Buffers' bytes along.
   for (const buffer of shared) moved.delete(buffer);
-  const packed = mustPack ? pack(value, canClone) : undefined;
-  return {
-    parcel: packed ? [packed.value, packed.standIns] : [value],
-    moved: [...moved] as Transferable[],
-    small: isSmall(bytes) && !moved.size,
-  };
+  return { parcel, moved: [...moved] as Transferable[], small: isSmall(bytes) && !moved.size };
 }
 
-export function unwrap(...[value, standIns]: Parcel): unknown {
-  return standIns ? unpack({ value, standIns }) : value;
+export function unwrap(...[value, packed]: Parcel): unknown {
+  return packed ? unpack(packed) : value;
 }
 
 /** The error for a value that `wrap` or `postMessage` threw at, or that could not be read. */

@@ -1,6 +1,6 @@
 // What a pool and its threads say to each other, on every platform. Messages are arrays because a
 // structured clone of one is much cheaper than that of an object with named fields.
-import type { StandIn } from '../../transport/pack.js';
+import type { Packed } from '../../transport/pack.js';
 
 /** Raised when the messages change, so that two versions of the package do not misread each other. */
 export const PROTOCOL = 1;
@@ -17,8 +17,8 @@ export interface Hello {
 /** What to run: a served task, or a function's source. */
 export type Code = { name: string } | { source: string };
 
-/** A value, and its stand-ins if it had to be packed. */
-export type Parcel = [value: unknown, standIns?: StandIn[]];
+/** A value as it is, or else packed. */
+export type Parcel = [value: unknown, packed?: Packed];
 
 /** The arguments of a task that has a scope, or more than a little plain data. */
 export interface Envelope {
@@ -34,6 +34,8 @@ export const SHARE = 0;
 export const RUN = 1;
 export const ABORT = 2;
 export const REPORTED = 3;
+/** Follows each large task, in case that one cannot be read. */
+export const SENT = 4;
 
 /**
  * Tasks with consecutive tickets. Each is its code, the number of its arguments, and those; or its
@@ -45,15 +47,14 @@ export type ToThread =
   | [type: typeof SHARE, claims: SharedArrayBuffer, tally: SharedArrayBuffer]
   | Batch
   | [type: typeof ABORT, ticket: number, ...reason: Parcel]
+  | [type: typeof SENT, ticket: number]
   | [type: typeof REPORTED, report: number];
 
-export const SUCCEEDED = 4;
-export const FAILED = 5;
-export const REPORT = 6;
+export const SUCCEEDED = 5;
+export const FAILED = 6;
+export const REPORT = 7;
 /** The call has failed, but its task is still running. */
-export const SPOILED = 7;
-/** A task's arguments could not be read. */
-export const UNREADABLE = 8;
+export const SPOILED = 8;
 /** An uncaught error in a browser, which does not end the thread by itself. */
 export const CRASHED = 9;
 /** Follows each large result, in case that one cannot be read. */
@@ -65,7 +66,7 @@ export type FromThread =
   | [type: typeof OVER, ticket: number]
   | [type: typeof SUCCEEDED | typeof FAILED | typeof SPOILED, ticket: number, ...value: Parcel]
   | [type: typeof REPORT, ticket: number, report: number, ...value: Parcel]
-  | [type: typeof UNREADABLE | typeof TALLIED]
+  | [type: typeof TALLIED]
   | [type: typeof CRASHED, ...cause: Parcel];
 
 /** Tickets count from 1, and wrap before they outgrow a small integer. */

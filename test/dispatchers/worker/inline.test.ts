@@ -141,6 +141,25 @@ describe('inline functions', () => {
     expect(await messageOf(renamed)).toMatch(/keepNames.*defineTasks/);
   });
 
+  it.each(['exports.RATE', 'module.exports.RATE', '__dirname', '__filename'])(
+    "do not find the thread's own %s in place of a CommonJS caller's",
+    async (expression) => {
+      const error = await errorOf(usePool().call(new Function(`return ${expression}`)));
+      expect(error.message).toContain(`"${expression.split('.')[0]}" from outside`);
+    },
+  );
+
+  it.each([
+    ['TypeScript', 'Promise.resolve().then(() => __importStar(require("node:fs")))'],
+    ['esbuild', 'Promise.resolve().then(() => __toESM(require("node:fs")))'],
+    ['Babel', 'Promise.resolve().then(() => _interopRequireWildcard(require("node:fs")))'],
+    ['Vite', '__vitePreload(() => import("./chunk.js"), [])'],
+    ['webpack', '__webpack_require__.e(1).then(__webpack_require__.bind(null, 2))'],
+  ])('say that %s rewrote their import()', async (_, expression) => {
+    const error = await errorOf(usePool().call(new Function(`return ${expression}`)));
+    expect(error.message).toMatch(/rewrote an import.*defineTasks/);
+  });
+
   it('work under tsx', async () => {
     const { stdout } = await runModule(
       `await import('./test/dispatchers/worker/fixtures/inline-under-tsx.ts')`,

@@ -130,6 +130,48 @@ describe('starting a worker', () => {
     expect(error.message).toContain('must be a new Worker');
   });
 
+  it('does not blame a thread for the time that the caller was blocked', async () => {
+    const cells = counters(1);
+    const script = `${serve}.then(() => {
+      const cells = require('node:worker_threads').workerData;
+      Atomics.store(cells, 0, 1);
+      Atomics.notify(cells, 0);
+    })`;
+    const blockCaller = () => {
+      Atomics.wait(cells, 0, 0, 20_000);
+      Atomics.wait(cells, 0, 1, 1100);
+    };
+    const spawn = () => {
+      setImmediate(blockCaller);
+      return new Worker(script, { eval: true, workerData: cells });
+    };
+    const { call } = usePool({ worker: spawn, startTimeout: 1000 });
+    expect(await call(tasks.echo, [1]).orThrow()).toBe(1);
+  });
+
+  it('replaces a thread that crashed, though another did not start before', async () => {
+    const logged = vi.spyOn(console, 'error').mockImplementation(() => {});
+    let failed;
+    const spawn = counted(serve)
+      .mockImplementationOnce(counted(serve))
+      .mockImplementationOnce(() => (failed = new Worker('throw Error("once")', { eval: true })));
+    const { call } = usePool({ worker: spawn, maxThreads: 2 });
+    const cells = counters(2);
+    const crashWhenReleased = (shared) => {
+      Atomics.store(shared, 0, 1);
+      Atomics.wait(shared, 1, 0);
+      process.exit(1);
+    };
+    call(crashWhenReleased, [cells]);
+    await begun(cells);
+    const waiting = call(tasks.echo, [2]);
+    await vi.waitUntil(() => failed?.threadId === -1, 20_000);
+    release(cells);
+    expect(await waiting.orThrow()).toBe(2);
+    expect(logged.mock.calls[0][1].message).toContain('once');
+    logged.mockRestore();
+  });
+
   it('tries again for a later call', async () => {
     const spawn = counted(serve).mockImplementationOnce(() => new Worker('', { eval: true }));
     const { call } = usePool({ worker: spawn });

@@ -1,3 +1,4 @@
+import { BlockList } from 'node:net';
 import { runInNewContext } from 'node:vm';
 import { callScope, isInvocableError, registerError, TimeoutError } from 'invocables';
 import { transfer } from 'invocables/worker';
@@ -64,6 +65,30 @@ describe('errors from a thread', () => {
     expect([back.constructor, back.polluted, 'request' in back]).toEqual([Error, undefined, false]);
   });
 
+  it('keep a long chain of causes', async () => {
+    let error = new Error('root');
+    for (let i = 0; i < 5000; i++) error = new Error('wrapped', { cause: error });
+    let [back, depth] = [await roundTrip(error), 0];
+    for (; back.cause; back = back.cause) depth++;
+    expect([depth, back.message]).toEqual([5000, 'root']);
+  });
+
+  it('have what they share looked through once, not once each', async () => {
+    let reads = 0;
+    const config = {
+      get size() {
+        return ++reads;
+      },
+    };
+    const client = { config, socket: { handle: { write() {} } } };
+    const errors = Array.from({ length: 200 }, () =>
+      Object.assign(new Error('refused'), { options: { config }, request: { config, client } }),
+    );
+    const back = await roundTrip(errors);
+    expect(back.map(Object.keys)).toEqual(Array(200).fill(['options']));
+    expect(reads).toBeLessThan(5);
+  });
+
   it('cannot be forged by data', async () => {
     const data = { kind: 'error', classes: [], name: 'E', message: '', fields: [] };
     expect(await roundTrip([data, Buffer.from('x')])).toStrictEqual([data, Buffer.from('x')]);
@@ -83,6 +108,20 @@ describe('values', () => {
     expect(back).toStrictEqual(sent);
     expect(back.map.has(back.list[1])).toBe(true);
     expect(sent.list[1]).toBe(buffer);
+  });
+
+  it("keep the platform's own objects beside a Buffer", async () => {
+    const list = new BlockList();
+    list.addAddress('192.0.2.1');
+    const [back] = await roundTrip([list, Buffer.from('x')]);
+    expect(back.check('192.0.2.1')).toBe(true);
+  });
+
+  it('keep the holes of an array and the window of a view beside a Buffer', async () => {
+    const sparse = Object.assign([], { 7: Buffer.from('x'), 4_000_000_000: 1 });
+    const [holes, view] = await roundTrip([sparse, new Int16Array([1, 2, 3]).subarray(1)]);
+    expect(Object.entries(holes)).toEqual(Object.entries(sparse));
+    expect([view.byteOffset, ...view]).toEqual([2, 2, 3]);
   });
 
   it('flatten instances', async () => {
@@ -135,6 +174,24 @@ describe.each(MODES)('what cannot be cloned, %s', (_, batching) => {
     expect(await call(threadId).orThrow()).toBe(before);
   });
 
+  it('includes an argument that the thread cannot read, whatever is sent after it', async () => {
+    const { call, warmUp } = usePool(
+      { maxThreads: 1, resourceLimits: { stackSizeMb: 0.4 } },
+      batching,
+    );
+    await warmUp();
+    const deep = Array.from({ length: 1500 }).reduce((inner) => [inner], []);
+    const echo = (value) => value;
+    const calls = [call(() => {}, [deep]), call(echo, [1]), call(echo, [2])];
+    const outcomes = await Promise.all(calls.map((one) => one.match(String, ({ code }) => code)));
+    expect(outcomes).toEqual(['not-cloneable', '1', '2']);
+
+    const cancelled = call(() => {}, [deep]);
+    for (let i = 0; i < 5; i++) await Promise.resolve();
+    cancelled.cancel();
+    expect(await call(echo, [3]).orThrow()).toBe(3);
+  });
+
   it('includes a result that is nested too deep to be read', async () => {
     const { call, warmUp } = usePool(
       { maxThreads: 1, resourceLimits: { stackSizeMb: 64 } },
@@ -158,6 +215,35 @@ describe('transfer', () => {
 
     expect((await call(tasks.makeBytes, [3]).orThrow()).bytes).toEqual(new Uint8Array([7, 7, 7]));
     expect(await call(tasks.keptLength).orThrow()).toBe(0);
+  });
+
+  it('moves what is marked within an error or a Result', async () => {
+    const [inError, inResult] = [new Uint8Array(8), new Uint8Array(4)];
+    const error = new Error('partial', { cause: transfer(inError, [inError.buffer]) });
+    const back = await roundTrip([error, ok(transfer(inResult, [inResult.buffer]))]);
+    expect([back[0].cause.length, back[1].value.length]).toEqual([8, 4]);
+    expect([inError.length, inResult.length]).toEqual([0, 0]);
+  });
+
+  it('leaves the memory behind a slice that is within an error', async () => {
+    const whole = Buffer.alloc(16);
+    const error = Object.assign(new Error('partial'), { read: whole.subarray(0, 4) });
+    expect((await roundTrip(transfer(error, [whole.buffer]))).read).toEqual(Buffer.alloc(4));
+    expect(whole.length).toBe(16);
+  });
+
+  it.each([
+    ['beside a Buffer', (port) => ({ port, text: Buffer.from('hi') })],
+    ['within an error', (port) => Object.assign(new Error(), { port, text: 'hi' })],
+  ])('moves a MessagePort %s', async (_, hold) => {
+    const { port1, port2 } = new MessageChannel();
+    const heard = new Promise((resolve) => port1.once('message', resolve));
+    const answer = ({ port, text }) => port.postMessage(String(text));
+    await usePool()
+      .call(answer, [transfer(hold(port2), [port2])])
+      .orThrow();
+    expect(await heard).toBe('hi');
+    port1.close();
   });
 
   it('ends a call with the error of the attempt that moved its arguments', async () => {

@@ -67,6 +67,73 @@ describe('threads', () => {
     expect(stdout).toBe('awaited\nunawaited\n');
   });
 
+  it('hold the process for a call even if the worker function let go of them', async () => {
+    const { stdout } = await runModule(`
+      import { Worker } from 'node:worker_threads';
+      import { AsyncContext, AsyncFunction } from 'invocables';
+      import { WorkerPool } from 'invocables/worker';
+      const worker = () => {
+        const made = new Worker('import("${fixture('worker.js')}")', { eval: true });
+        made.on('message', () => {}).unref();
+        return made;
+      };
+      const context = new AsyncContext({ dispatcher: new WorkerPool({ worker }) });
+      AsyncFunction.start({ main: () => 'done', onSuccess: console.log, context });`);
+    expect(stdout).toBe('done\n');
+  });
+
+  it.each(['', 'await pool.close();'])(
+    'lose no line that a task printed when the script ends with "%s"',
+    async (ending) => {
+      const { stdout, stderr } = await runModule(`
+        import { AsyncContext, AsyncFunction } from 'invocables';
+        import { WorkerPool } from 'invocables/worker';
+        const pool = new WorkerPool();
+        const main = () => { for (let i = 0; i < 50; i++) console.log(i), console.error(i); };
+        await AsyncFunction.start({ main, context: new AsyncContext({ dispatcher: pool }) });
+        ${ending}`);
+      const lines = many(50, (i) => `${i}\n`).join('');
+      expect([stdout, stderr]).toEqual([lines, lines]);
+    },
+  );
+
+  it('keep the order of tasks that are taken back while the thread works through them', async () => {
+    const { call, warmUp } = usePool({ maxThreads: 1 });
+    const step = (cells) => Atomics.add(cells, 2, 1);
+    const spinUntilReleased = (cells) => {
+      for (Atomics.store(cells, 0, 1); !Atomics.load(cells, 1););
+    };
+    for (let round = 0; round < 40; round++) {
+      await warmUp();
+      const cells = counters(3);
+      const first = call(spinUntilReleased, [cells]);
+      const rest = many(500, () => call(step, [cells]).orThrow());
+      await begun(cells);
+      setTimeout(() => (release(cells), first.cancel()));
+      expect(await Promise.all(rest)).toEqual(many(500, (i) => i));
+    }
+  });
+
+  it('go on after one cancellation sets off another', async () => {
+    const { pool, context, call, warmUp } = usePool({ maxThreads: 1 });
+    const dispatch = (job) => {
+      job.signal.addEventListener('abort', () => running.cancel());
+      pool.dispatch(job);
+    };
+    const linked = context.extend({ dispatcher: { name: 'linked', dispatch } });
+    await warmUp();
+    const cells = counters(2);
+    const running = call(block, [cells]);
+    const waiting = call(() => {}, [], { context: linked });
+    await begun(cells);
+    waiting.cancel();
+    release(cells);
+    await running;
+    await nextTurn();
+    expect(await call(() => 'next').orThrow()).toBe('next');
+    await pool.close();
+  });
+
   it('are sent tiny tasks in batches by default', async () => {
     const { call, warmUp } = usePool({ maxThreads: 1 });
     // While the main thread is blocked, only tasks that were sent ahead can run.

@@ -62,6 +62,8 @@ export const browser: Platform = {
     return port1;
   },
 
+  watchOutput: () => () => {},
+
   onCrash(listener) {
     // Told through the port, the crash arrives after the results that came before it.
     scope.addEventListener('error', (event) => {

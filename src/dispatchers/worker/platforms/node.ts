@@ -3,6 +3,31 @@ import { PROTOCOL } from '../protocol.js';
 import { browser } from './browser.js';
 import type { Platform } from './platform.js';
 
+/** Node makes these global for a script. Code from elsewhere would take them for its own. */
+const FORGET_SCRIPT_GLOBALS =
+  "for (const name of ['module', 'exports', '__filename', '__dirname']) delete globalThis[name];";
+
+/**
+ * A thread's output stream holds writes back until the main thread has taken the one before, so all
+ * but a task's first line would arrive after its result, or never. Returns a function that sends
+ * them now. Sending each at once instead would let a loop that prints swamp the main thread.
+ */
+function flusherOf(stream: NodeJS.WriteStream): () => void {
+  const send = stream?.constructor.name === 'WritableWorkerStdio' && stream._writev?.bind(stream);
+  let stopWaiting: (() => void) | undefined;
+  if (send) {
+    stream._writev = (chunks, done) => {
+      const taken = (): void => {
+        if (stopWaiting !== taken) return;
+        stopWaiting = undefined;
+        done();
+      };
+      send(chunks, (stopWaiting = taken));
+    };
+  }
+  return () => stopWaiting?.();
+}
+
 /**
  * `worker_threads`, on Node, Bun and Deno. Built-in modules are fetched at run time rather than
  * imported, so that no bundler tries to resolve them for a web page.
@@ -27,6 +52,17 @@ export function createNodePlatform(): Platform {
     release();
   }
 
+  let turnsLeft = 0;
+  function turn(): void {
+    if (--turnsLeft) timers.setImmediate(turn);
+  }
+
+  /** Holds the process for one whole turn, in which output that came with a result is read. */
+  function linger(): void {
+    if (!turnsLeft) timers.setImmediate(turn);
+    turnsLeft = 2;
+  }
+
   return {
     cores: () => process.getBuiltinModule('node:os').availableParallelism(),
 
@@ -41,7 +77,10 @@ export function createNodePlatform(): Platform {
           ? entry.script
           : `import(${JSON.stringify(hrefOf(entry.module))})` +
             '.catch((error) => process.nextTick(() => { throw error; }));';
-      return new threads.Worker(script, { eval: true, resourceLimits });
+      return new threads.Worker(`'use strict';${FORGET_SCRIPT_GLOBALS}${script}`, {
+        eval: true,
+        resourceLimits,
+      });
     },
 
     adopt(adopted, events) {
@@ -53,7 +92,11 @@ export function createNodePlatform(): Platform {
       worker.on('error', (error) => (cause = error));
       worker.on('exit', (exitCode) => events.onExit(cause, exitCode));
       return {
-        keepAlive: (alive) => (alive ? worker.ref() : worker.unref()),
+        keepAlive(alive) {
+          if (alive) return worker.ref();
+          worker.unref();
+          linger();
+        },
         terminate: () => Promise.resolve(worker.terminate()),
       };
     },
@@ -99,6 +142,15 @@ export function createNodePlatform(): Platform {
       const { port1, port2 } = new threads.MessageChannel();
       threads.parentPort.postMessage({ invocables: PROTOCOL, port: port2 }, [port2]);
       return port1 as unknown as MessagePort;
+    },
+
+    watchOutput() {
+      const flushOut = flusherOf(process.stdout);
+      const flushErrors = flusherOf(process.stderr);
+      return () => {
+        flushOut();
+        flushErrors();
+      };
     },
 
     onCrash(listener) {

@@ -44,6 +44,8 @@ export interface Platform {
   backgroundTimer(ms: number, callback: () => void): () => void;
   /** Within a thread: sends the pool a `Hello`, and returns the port that stays here. */
   greet(): MessagePort | undefined;
+  /** Within a thread: returns a function that sends on whatever has been printed so far. */
+  watchOutput(): () => void;
   /** Within a thread: calls `listener` at a crash that the pool would not learn of otherwise. */
   onCrash(listener: (cause: unknown) => void): void;
 }

@@ -25,7 +25,9 @@ export class Backlog {
     this.size++;
   }
 
-  putBack(tasks: readonly Task[]): void {
+  putBack(returned: readonly Task[]): void {
+    // One abort can set off another, which takes back a task whose own `onAbort` is yet to come.
+    const tasks = returned.filter(({ job }) => !job.ended);
     if (!tasks.length) return;
     for (const { job } of tasks) job.onAbort = this.#onAbort;
     this.#front = this.#front.concat(tasks).sort((a, b) => b.order - a.order);

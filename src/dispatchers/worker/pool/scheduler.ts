@@ -27,7 +27,7 @@ export class Scheduler implements ThreadOwner {
   #busy = false;
   #dueSoon = false;
   #dueNextTurn = false;
-  /** Why a thread did not start. No other is tried until the backlog is gone. */
+  /** Why a thread did not start. No other is tried until the backlog or a sound thread is gone. */
   #startFailure: Exit | undefined;
   #stopIdleTimer: (() => void) | undefined;
 
@@ -81,6 +81,11 @@ export class Scheduler implements ThreadOwner {
     this.#ending.add(ended);
     void ended.then(() => this.#ending.delete(ended));
 
+    if (thread.proven && this.#startFailure) {
+      // This one did work, so the worker can load, and replacing it is no loop.
+      console.error('[invocables] between calls:', startError(this.#startFailure));
+      this.#startFailure = undefined;
+    }
     if (unreported && !thread.proven) this.#startFailure ??= unreported;
     else if (unreported) console.error('[invocables] between calls:', crashError(unreported));
     this.#scheduleSoon();
@@ -150,7 +155,9 @@ export class Scheduler implements ThreadOwner {
     }
     while (wanted-- > 0 && !this.#startFailure && this.threads.length < this.#config.maxThreads) {
       try {
-        this.threads.push(new Thread(this.#config, this));
+        const thread = new Thread(this.#config, this);
+        thread.keepAlive(this.#busy);
+        this.threads.push(thread);
       } catch (cause) {
         this.#startFailure = { cause };
       }

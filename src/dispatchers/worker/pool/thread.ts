@@ -1,17 +1,14 @@
 import { err, ok } from 'neverthrow';
 import { isObject } from '../../../check-options.js';
+import { nextMacrotask } from '../../../primitives/next-macrotask.js';
 import type { Job } from '../../dispatcher.js';
-import { Claims, MOST_AHEAD } from '../claims.js';
 import { notCloneable, unwrap, wrap } from '../parcel.js';
 import type { NativeThread, Platform, Port } from '../platforms/platform.js';
 import * as protocol from '../protocol.js';
-import type { Batch, FromThread, Hello, ToThread } from '../protocol.js';
-import { Tally } from '../tally.js';
+import type { FromThread, Hello, ToThread } from '../protocol.js';
 import { crashError, type Exit } from './faults.js';
+import { Ledger } from './ledger.js';
 import type { Task } from './task.js';
-
-/** A thread holds about this much work, which bounds how far a task can fall out of order. */
-const AHEAD_MS = 4;
 
 export interface ThreadConfig {
   readonly platform: Platform;
@@ -30,10 +27,8 @@ export interface ThreadOwner {
   onEnd(thread: Thread, unreported?: Exit): void;
 }
 
-/** The pool's side of one thread: what it holds, and what becomes of that whatever the thread does. */
+/** The pool's side of one thread: its start, what it says, and its end, however that comes. */
 export class Thread {
-  /** Sent and not answered, oldest first. */
-  held: Task[] = [];
   /** When it last finished a task, or got one while it had none. */
   activeAt = performance.now();
   /** Whether it has ever begun a task. One that ends before then did not start properly. */
@@ -44,10 +39,8 @@ export class Thread {
   readonly #config: ThreadConfig;
   readonly #owner: ThreadOwner;
   readonly #native: NativeThread;
-  readonly #claims: Claims | undefined;
-  readonly #tally: Tally | undefined;
+  readonly #ledger: Ledger;
   #port: Port<ToThread, FromThread> | undefined;
-  #ticket = 0;
   /** The last task that was given up while it ran. Nothing is sent until it is over. */
   #abandoned: Task | undefined;
   #stopTimer: (() => void) | undefined;
@@ -56,16 +49,23 @@ export class Thread {
   constructor(config: ThreadConfig, owner: ThreadOwner) {
     this.#config = config;
     this.#owner = owner;
-    this.#claims = config.batches ? new Claims() : undefined;
-    this.#tally = config.batches ? new Tally() : undefined;
+    this.#ledger = new Ledger(config.batches);
     this.#native = config.platform.adopt(config.createWorker(), {
       onMessage: (message) => this.#greet(message),
       onExit: (cause, exitCode) => this.#exit({ cause, exitCode }),
     });
     this.#setTimer(config.startTimeout, () => {
       const late = `it did not call serveTasks within the startTimeout of ${config.startTimeout} ms`;
-      this.#exit({ cause: new Error(late) });
+      // If this thread was the one that was held up, the greeting is waiting to be read.
+      nextMacrotask(() => {
+        if (this.starting) this.#exit({ cause: new Error(late) });
+      });
     });
+  }
+
+  /** Sent and not answered, oldest first. */
+  get held(): readonly Task[] {
+    return this.#ledger.tasks;
   }
 
   get starting(): boolean {
@@ -81,62 +81,49 @@ export class Thread {
     return this.held.some(({ job }) => !job.ended);
   }
 
-  /** How many more tasks it should get now. It is topped up in batches, when half are done. */
+  /** How many more tasks it should get now. */
   get room(): number {
-    if (!this.#port || this.#abandoned) return 0;
-    const fitting = Math.floor(((this.#claims?.pace ?? 0) * AHEAD_MS) / 1000);
-    const most = Math.max(1, Math.min(fitting, MOST_AHEAD));
-    if (!this.held.length) return most;
-    // Tickets that were taken back leave gaps, so count from the oldest that is held.
-    const span = protocol.ticketsBetween(this.held[0]!.ticket, this.#ticket) + 1;
-    return span * 2 <= most ? most - span : 0;
+    return this.#port && !this.#abandoned ? this.#ledger.room : 0;
   }
 
   keepAlive(alive: boolean): void {
     this.#native.keepAlive(alive);
   }
 
+  /** Only the first task may be large. */
   send(tasks: readonly Task[]): void {
-    const batch: Batch = [protocol.RUN, protocol.nextTicket(this.#ticket)];
-    for (const task of tasks) {
-      const { code, envelope, job } = task;
-      task.ticket = this.#ticket = protocol.nextTicket(this.#ticket);
-      this.#claims?.offer(task.ticket);
-      if (envelope) batch.push(code, protocol.IN_ENVELOPE, envelope);
-      else batch.push(code, job.args.length, ...job.args);
-    }
-    // Only a batch's first task can move anything: the others are small.
     const [first] = tasks as [Task];
+    if (!first.small && tasks.length > 1) {
+      // It goes alone, so that no other is lost with it if the thread cannot read it.
+      this.send([first]);
+      return this.send(tasks.slice(1));
+    }
     try {
-      this.#port!.post(batch, first.moved);
+      this.#port!.post(this.#ledger.offer(tasks), first.moved);
     } catch (cause) {
       if (tasks.length === 1) first.job.reject(notCloneable('An argument', cause));
       else for (const task of tasks) this.send([task]);
       return;
     }
+    if (!first.small) this.#port!.post([protocol.SENT, first.ticket]);
     if (first.moved?.length) first.job.markMoved();
     if (!this.held.length) this.activeAt = performance.now();
     for (const task of tasks) {
       task.job.onAbort = this.#onAbort;
-      this.held.push(task);
+      this.#ledger.tasks.push(task);
     }
   }
 
-  /** Takes back up to `most` tasks that have not begun, oldest first. The very first one stays. */
-  takeBack(most = Infinity): Task[] {
-    const taken: Task[] = [];
-    this.held = this.held.filter((task, index) => {
-      const takes = index && task.small && taken.length < most && this.#claims?.take(task.ticket);
-      return !takes || !taken.push(task);
-    });
-    return taken;
+  /** Takes back the tasks that wait behind its first: all, or the oldest `most`. */
+  takeBack(most?: number): Task[] {
+    return most ? this.#ledger.takeOldest(most) : this.#ledger.takeWaiting();
   }
 
   /** Ends the thread, whatever it is doing. */
   terminate(unreported?: Exit): void {
     if (this.ended) return;
     // Ending takes a moment, in which it must begin nothing.
-    for (const task of this.held) this.#claims?.take(task.ticket);
+    this.#ledger.clear();
     this.#stopTimer?.();
     this.#port?.close();
     this.ended = this.#native.terminate();
@@ -158,21 +145,22 @@ export class Thread {
         this.#spoil(this.held[0], notCloneable('What Main returned or reported', cause));
       },
     );
-    if (this.#claims) this.#port.post([protocol.SHARE, this.#claims.buffer, this.#tally!.buffer]);
+    const { share } = this.#ledger;
+    if (share) this.#port.post(share);
     this.activeAt = performance.now();
     this.#owner.onChange();
   }
 
   #receive(message: FromThread): void {
     if (this.ended) return;
-    if (message[0] === protocol.TALLIED) this.#tally!.acknowledge();
+    if (message[0] === protocol.TALLIED) this.#ledger.tally!.acknowledge();
     this.#collect();
     switch (message[0]) {
       case protocol.TALLIED:
         return this.#afterResult();
       case protocol.SUCCEEDED: {
-        const [, ticket, value, standIns] = message;
-        this.#release(ticket)?.resolve(standIns ? ok(unwrap(value, standIns)) : value);
+        const [, ticket, value, packed] = message;
+        this.#release(ticket)?.resolve(packed ? ok(unwrap(value, packed)) : value);
         return this.#afterResult();
       }
       case protocol.FAILED:
@@ -181,18 +169,18 @@ export class Thread {
       case protocol.OVER:
         this.#release(message[1]);
         return this.#afterResult();
-      case protocol.UNREADABLE:
-        this.#release(this.held[0]?.ticket)?.reject(notCloneable('An argument', undefined));
-        return this.#afterResult();
       case protocol.REPORT: {
-        const [, ticket, report, value, standIns] = message;
-        const reported = this.#running(ticket)?.job.report(unwrap(value, standIns));
+        const [, ticket, report, value, packed] = message;
+        const reported = this.#ledger.running(ticket)?.job.report(unwrap(value, packed));
         return void Promise.resolve(reported).then(() =>
           this.#port!.post([protocol.REPORTED, report]),
         );
       }
       case protocol.SPOILED:
-        return this.#spoil(this.#running(message[1]), unwrap(message[2], message[3]) as Error);
+        return this.#spoil(
+          this.#ledger.running(message[1]),
+          unwrap(message[2], message[3]) as Error,
+        );
       case protocol.CRASHED:
         return this.#exit({ cause: unwrap(message[1], message[2]) });
     }
@@ -200,19 +188,16 @@ export class Thread {
 
   /** Takes the results that are next in line from shared memory. */
   #collect(): void {
-    for (let task; (task = this.held[0]) && this.#tally?.has(task.ticket);) {
-      this.#release(task.ticket)!.resolve(this.#tally.take(task.ticket));
+    const { tally } = this.#ledger;
+    for (let task; (task = this.held[0]) && tally?.has(task.ticket);) {
+      this.#release(task.ticket)!.resolve(tally.take(task.ticket));
     }
   }
 
-  #running(ticket: number | undefined): Task | undefined {
-    return this.held[0]?.ticket === ticket ? this.held[0] : undefined;
-  }
-
-  /** Forgets a task that is over. A thread answers in order, so it is the oldest or is forgotten. */
-  #release(ticket: number | undefined): Job | undefined {
-    if (!this.#running(ticket)) return;
-    const task = this.held.shift()!;
+  /** Forgets a task that is over. */
+  #release(ticket: number): Job | undefined {
+    if (!this.#ledger.running(ticket)) return;
+    const task = this.#ledger.tasks.shift()!;
     this.proven = true;
     if (task === this.#abandoned) {
       this.#abandoned = undefined;
@@ -244,11 +229,9 @@ export class Thread {
   }
 
   readonly #onAbort = (reason: Error, job: Job): void => {
-    const index = this.held.findIndex((task) => task.job === job);
-    const task = this.held[index];
-    if (!task || this.ended) return;
-    if (this.#claims?.take(task.ticket)) this.held.splice(index, 1);
-    else this.#abandon(task, reason);
+    const task = this.#ledger.find(job);
+    if (!task) return;
+    if (!this.#ledger.withdraw(task)) this.#abandon(task, reason);
     this.#owner.onChange();
   };
 
@@ -279,11 +262,7 @@ export class Thread {
   #exit(exit: Exit): void {
     if (!this.ended && !this.#polling) this.#poll(Infinity);
     if (this.ended) return;
-    const waiting = this.held.splice(0).filter(({ job }) => !job.ended);
-    const unbegun = waiting.filter(
-      (task) => !task.moved?.length && this.#claims?.take(task.ticket),
-    );
-    const lost = waiting.filter((task) => !unbegun.includes(task));
+    const { unbegun, lost } = this.#ledger.clear();
     for (const { job } of lost) job.reject(crashError(exit));
     this.proven ||= lost.length > 0;
     this.#owner.onReturn(unbegun);

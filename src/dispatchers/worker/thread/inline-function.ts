@@ -67,6 +67,10 @@ export function explain(thrown: unknown, source: string): unknown {
       thrown,
     );
   }
+  if (/^(__webpack_|__vitePreload|__vite__|__import[A-Z]|__toESM|_interop)/.test(name)) {
+    const why = `a build tool rewrote an import in it to use "${name}"`;
+    return notSelfContained(why, "Use process.getBuiltinModule() for Node's modules", thrown);
+  }
   if (/^(cov_|__[a-z]|_(async|regenerator|object|sliced|to[A-Z_]|ts_))/.test(name)) {
     if (!/^__(dir|file)name$/.test(name)) {
       const fix = 'Compile it for ES2022 or later, without coverage instrumentation';

@@ -15,11 +15,14 @@ import { TaskScope } from './task-scope.js';
 export class Runner {
   readonly #port: Port<FromThread, ToThread>;
   readonly #tasks: object;
+  readonly #flushOutput: () => void;
   readonly #batches = new List<Batch>();
   #claims: Claims | undefined;
   #tally: Tally | undefined;
   #working = false;
   #crashed = false;
+  /** Why the last message could not be read, if it could not. */
+  #unreadable: Error | undefined;
   /** The running task, if it has a scope and may still report. */
   #scoped: { ticket: number; scope: TaskScope } | undefined;
   /** Those who wait for `onProgress` to finish, by the report's number. */
@@ -29,12 +32,13 @@ export class Runner {
   #paceSince = 0;
   #paceCount = 0;
 
-  constructor(port: Port<FromThread, ToThread>, tasks: object) {
+  constructor(port: Port<FromThread, ToThread>, tasks: object, flushOutput: () => void) {
     this.#port = port;
     this.#tasks = tasks;
+    this.#flushOutput = flushOutput;
     port.listen(
       (message) => this.#receive(message),
-      () => port.post([protocol.UNREADABLE]),
+      (cause) => (this.#unreadable = notCloneable('An argument', cause)),
     );
   }
 
@@ -45,7 +49,14 @@ export class Runner {
   }
 
   #receive(message: ToThread): void {
+    const unreadable = this.#unreadable;
+    this.#unreadable = undefined;
     switch (message[0]) {
+      case protocol.SENT:
+        if (unreadable && this.#claims?.take(message[1]) !== false) {
+          this.#post([protocol.FAILED, message[1]], unreadable);
+        }
+        return;
       case protocol.SHARE:
         this.#claims = new Claims(message[1]);
         this.#tally = new Tally(message[2]);
@@ -139,6 +150,7 @@ export class Runner {
   /** Hands over at once: a result held back would wait behind a long task, or die with the thread. */
   #finish(ticket: number, outcome: Outcome): void {
     this.#scoped = undefined;
+    this.#flushOutput();
     if (this.#claims) {
       this.#claims.pace = (1000 * ++this.#paceCount) / (performance.now() - this.#paceSince);
     }

@@ -26,6 +26,6 @@ export function serveTasks<T extends Tasks<T>>(tasks: T): void {
     );
   }
   serving = true;
-  const runner = new Runner(platform.port(port, 'thread'), tasks);
+  const runner = new Runner(platform.port(port, 'thread'), tasks, platform.watchOutput());
   platform.onCrash((cause) => runner.crash(cause));
 }

@@ -38,7 +38,9 @@ export function checkCount(min: number): Check {
 export function checkOneOf(choices: readonly string[]): Check {
   return (value, name) => {
     if (!choices.includes(value as string)) {
-      throw new TypeError(`Unknown ${name} "${String(value)}". Use one of: ${choices.join(', ')}.`);
+      // It may be a connection URL in the wrong place, with a password in it.
+      const shown = String(value).replace(/:\/\/.*/s, '://…');
+      throw new TypeError(`Unknown ${name} "${shown}". Use one of: ${choices.join(', ')}.`);
     }
   };
 }

@@ -96,7 +96,7 @@ export interface ServiceOptions<
  * ```
  */
 export type WrappedService<Service, Outputs = unknown> = {
-  readonly [Name in keyof Service as Name & MethodName<Service>]: DefinedCall<
+  readonly [Name in keyof Service as Name extends MethodName<Service> ? Name : never]: DefinedCall<
     ArgsOf<Service[Name]>,
     Name extends keyof Outputs
       ? unknown extends Outputs[Name]

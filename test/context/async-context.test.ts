@@ -21,6 +21,7 @@ describe('AsyncContext', () => {
     [{ concurency: 1 }, TypeError, 'concurency'],
     [{ dispatcher: 'thread' }, TypeError, '"thread". Use one of: microtask, macrotask, worker'],
     [{ dispatcher: 'constructor' }, TypeError, 'dispatcher'],
+    [{ dispatcher: 'redis://:secret@127.0.0.1' }, TypeError, 'dispatcher "redis://…".'],
     [{ dispatcher: { name: 'mine' } }, TypeError, 'dispatcher.dispatch'],
     [{ dispatcher: { dispatch() {} } }, TypeError, 'dispatcher.name'],
     [{ hooks: () => {} }, TypeError, 'hooks'],

@@ -8,7 +8,6 @@ import { fileURLToPath } from 'node:url';
 import { median } from './timing.js';
 
 const SUITES = ['call', 'scale', 'pool', 'services', 'queue', 'size'];
-const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 5);
 const CONTESTANT = fileURLToPath(new URL('contestant.js', import.meta.url));
 
 function measure(suite, name) {
@@ -26,11 +25,11 @@ function medianOf(samples) {
 }
 
 async function runSuite(suite) {
-  const { contestants, report, rounds = ROUNDS, skip } = await import(`./suites/${suite}.js`);
+  const { contestants, report, rounds = 5, skip } = await import(`./suites/${suite}.js`);
   if (skip) return [[`skipped: ${skip}`, '']];
   const samples = Object.keys(contestants).map((name) => [name, []]);
   // The contestants take turns, so that a slow minute of the machine hits them all.
-  for (let round = 1; round <= Math.min(rounds, ROUNDS); round++) {
+  for (let round = 1; round <= Number(process.env.BENCH_ROUNDS ?? rounds); round++) {
     console.error(`${suite}: round ${round}`);
     for (const [name, taken] of samples) taken.push(measure(suite, name));
   }

@@ -2,6 +2,9 @@
 import assert from 'node:assert/strict';
 import { nanos, nanosPerCall, times } from '../timing.js';
 
+// At this scale one process differs from the next by a tenth, and a round is short.
+export const rounds = 11;
+
 const counts = { success: 0, error: 0, finally: 0 };
 const main = async (x) => x + 1;
 const onSuccess = () => void counts.success++;

@@ -10,6 +10,8 @@ import {
 } from 'invocables';
 import { nanos, nanosPerCall, times } from '../timing.js';
 
+export const rounds = 11;
+
 class Counter {
   calls = 0;
   async next(x) {

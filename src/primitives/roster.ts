@@ -6,18 +6,23 @@ export class Roster<T extends { slot: number }> {
   /** The members, with gaps where some have left. */
   slots: (T | undefined)[] = [];
   #size = 0;
+  #used = 0;
 
   add(member: T): void {
-    member.slot = this.slots.push(member) - 1;
+    this.slots[(member.slot = this.#used++)] = member;
     this.#size++;
   }
 
   remove(member: T): void {
     this.slots[member.slot] = undefined;
-    if (this.slots.length < 4 * --this.#size + 16) return;
+    if (!--this.#size) this.#used = 0;
+    if (this.slots.length > 4 * this.#size + 64) this.#closeGaps();
+  }
+
+  #closeGaps(): void {
     const members = this.slots;
     this.slots = [];
-    this.#size = 0;
-    for (const left of members) if (left) this.add(left);
+    this.#size = this.#used = 0;
+    for (const member of members) if (member) this.add(member);
   }
 }

@@ -9,6 +9,9 @@ export type Outcome = Result<unknown, unknown>;
 export type Returned<T, E = never> =
   T | Result<T, E> | ResultAsync<T, E> | PromiseLike<T | Result<T, E>>;
 
+/** An `Ok` or an `Err` by its shape, so that those of any copy of neverthrow match. */
+type ResultWith<Field extends string, T> = { isOk(): boolean; isErr(): boolean } & Record<Field, T>;
+
 /**
  * The success value of a Main that returns `R`: promises and `Ok` are unwrapped.
  *
@@ -20,9 +23,9 @@ export type Returned<T, E = never> =
 export type ValueOf<R> = 0 extends 1 & R
   ? R
   : Awaited<R> extends infer Settled
-    ? Settled extends { isOk(): boolean; isErr(): boolean; value: infer T }
+    ? Settled extends ResultWith<'value', infer T>
       ? T
-      : Settled extends { isOk(): boolean; isErr(): boolean; error: unknown }
+      : Settled extends ResultWith<'error', unknown>
         ? never
         : Settled
     : never;
@@ -38,7 +41,7 @@ export type ValueOf<R> = 0 extends 1 & R
 export type ErrorOf<R> = 0 extends 1 & Awaited<R>
   ? never
   : Awaited<R> extends infer Settled
-    ? Settled extends { isOk(): boolean; isErr(): boolean; error: infer E }
+    ? Settled extends ResultWith<'error', infer E>
       ? E
       : never
     : never;

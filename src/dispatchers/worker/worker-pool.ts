@@ -29,7 +29,7 @@ export interface WorkerPoolOptions {
    * The module that calls `serveTasks`, as a URL or a path; or, for a bundler, a function that
    * returns a new `Worker` of it. Without this, every Main is sent as source.
    */
-  worker?: URL | string | (() => { terminate(): unknown }) | undefined;
+  worker?: URL | string | (() => Record<'terminate', () => unknown>) | undefined;
   /** The most threads at once. By default the number of cores. */
   maxThreads?: number | undefined;
   /** Milliseconds after which an idle thread ends. 30,000 by default. */

@@ -1,6 +1,6 @@
 import { fire, List, type Listeners } from '../primitives/list.js';
 import { Roster } from '../primitives/roster.js';
-import { waitFor } from '../primitives/wait-for.js';
+import { waitForDrain } from '../primitives/wait-for.js';
 import type { Call } from './call.js';
 
 type Member = Call | PendingCalls;
@@ -37,11 +37,7 @@ export class PendingCalls {
   }
 
   drain(ms?: number): Promise<boolean> {
-    return waitFor(ms, false, (done) => {
-      if (!this.count) done(true);
-      const link = this.#drainListeners.add(() => done(true));
-      return () => link.remove();
-    });
+    return waitForDrain(!this.count, this.#drainListeners, ms);
   }
 
   close(ms?: number): Promise<void> {

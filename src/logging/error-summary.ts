@@ -1,4 +1,5 @@
 import { isObject } from '../check-options.js';
+import { readField } from '../primitives/read-field.js';
 
 /** All that is told of an error. Its other fields stay out: HTTP clients keep credentials there. */
 export interface ErrorSummary {
@@ -10,15 +11,6 @@ export interface ErrorSummary {
 }
 
 const MAX_CAUSES = 8;
-
-/** Reads a field whose getter may throw. */
-export function readField(owner: unknown, name: string): unknown {
-  try {
-    return (owner as Record<string, unknown>)[name];
-  } catch {
-    return undefined;
-  }
-}
 
 /** Describes anything that was thrown or put into an `Err`. Never throws. */
 export function summarizeError(error: unknown, outer: readonly unknown[] = []): ErrorSummary {

@@ -1,5 +1,6 @@
-import { readField, summarizeError } from '../logging/error-summary.js';
+import { summarizeError } from '../logging/error-summary.js';
 import { isError } from '../outcome.js';
+import { readField } from '../primitives/read-field.js';
 
 /** The `error.type` attribute. It is also a metric's label, so it is never a message. */
 export function errorType(error: unknown): string {

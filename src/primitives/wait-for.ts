@@ -1,7 +1,15 @@
 import { checkNumber } from '../check-options.js';
+import type { Listeners } from './list.js';
 import { startTimer } from './timer.js';
 
 const checkLimit = checkNumber('a number of milliseconds', (ms) => !Number.isNaN(ms));
+
+/** The milliseconds that a wait or a `close` was given, `Infinity` for none. Throws if it is wrong. */
+export function timeLimit(ms: number | undefined): number {
+  const limit = ms ?? Infinity;
+  checkLimit(limit, 'The time limit');
+  return limit;
+}
 
 /**
  * Resolves with what `watch` passes to `done`, or with `timedOut` after `ms`. A limit of zero or
@@ -12,8 +20,7 @@ export function waitFor<T>(
   timedOut: T,
   watch: (done: (value: T) => void) => () => void,
 ): Promise<T> {
-  const limit = ms ?? Infinity;
-  checkLimit(limit, 'The time limit');
+  const limit = timeLimit(ms);
   return new Promise((resolve) => {
     let over = false;
     let stop: (() => void) | undefined;
@@ -34,5 +41,18 @@ export function waitFor<T>(
         stopWatching();
       };
     }
+  });
+}
+
+/** Resolves `true` if `drained` already or when `listeners` fire, and `false` after `ms`. */
+export function waitForDrain(
+  drained: boolean,
+  listeners: Listeners,
+  ms?: number,
+): Promise<boolean> {
+  return waitFor(ms, false, (done) => {
+    if (drained) done(true);
+    const link = listeners.add(() => done(true));
+    return () => link.remove();
   });
 }

@@ -5,6 +5,7 @@ import {
   TimeoutError,
   ValidationError,
 } from '../errors.js';
+import { readField } from '../primitives/read-field.js';
 import { registeredErrors } from './register-error.js';
 
 /** An error as plain data. Queued results hold these, so the shape is part of their format. */
@@ -39,17 +40,8 @@ const BUILT_IN = new Map<string, object>(
   }).map(([name, errorClass]) => [name, errorClass.prototype]),
 );
 
-/** Reads a field whose getter may throw. */
-function read(error: object, key: string): unknown {
-  try {
-    return error[key as keyof object];
-  } catch {
-    return undefined;
-  }
-}
-
-function readText(error: object, key: string): string | undefined {
-  const text = read(error, key);
+function readText(error: unknown, key: string): string | undefined {
+  const text = readField(error, key);
   return typeof text === 'string' ? text : undefined;
 }
 
@@ -60,7 +52,7 @@ function classNames(error: Error): string[] {
   for (; prototype; prototype = Object.getPrototypeOf(prototype) as object | null) {
     const name =
       known.find((entry) => entry[1] === prototype)?.[0] ??
-      readText(read(prototype, 'constructor') as object, 'name');
+      readText(readField(prototype, 'constructor'), 'name');
     if (name && name !== 'Object') names.push(name);
   }
   return names;
@@ -71,7 +63,7 @@ export function toRecord(error: Error, canCross: (value: unknown) => boolean): E
   const fields: ErrorRecord['fields'] = [];
   for (const key of Object.getOwnPropertyNames(error)) {
     if (key === 'message' || key === 'stack') continue;
-    const value = read(error, key);
+    const value = readField(error, key);
     const enumerable = Object.prototype.propertyIsEnumerable.call(error, key);
     if (canCross(value)) fields.push([key, value, enumerable]);
   }
@@ -101,7 +93,7 @@ export function createError({ classes, name, message, stack }: ErrorRecord): Err
     ? new DOMException(message, name)
     : new Error(message);
   Object.setPrototypeOf(error, prototype);
-  if (read(error, 'name') !== name) defineField(error, 'name', name, false);
+  if (readField(error, 'name') !== name) defineField(error, 'name', name, false);
   defineField(error, 'stack', stack, false);
   return error;
 }

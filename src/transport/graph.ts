@@ -21,26 +21,22 @@ export function childrenOf(container: object): Iterable<unknown> {
 }
 
 /**
- * Whether `test` holds for `root` or anything in it. It goes only into objects that `enter`
- * accepts, into each once, and uses no stack however deep they nest.
+ * Calls `visit` with `root` and everything in it. It goes only into objects that `enter` accepts,
+ * into each once, and uses no stack however deep they nest.
  */
-export function someValue(
+export function forEachValue(
   root: unknown,
-  test: (value: unknown) => boolean,
+  visit: (value: unknown) => void,
   enter: (value: object) => boolean,
-): boolean {
+): void {
   // A Set's iterator also visits what is added meanwhile.
   const containers = new Set<object>();
-  const visit = (value: unknown): boolean => {
-    if (test(value)) return true;
+  const reach = (value: unknown): void => {
+    visit(value);
     if (isObject(value) && enter(value)) containers.add(value);
-    return false;
   };
-  if (visit(root)) return true;
-  for (const container of containers) {
-    for (const child of childrenOf(container)) if (visit(child)) return true;
-  }
-  return false;
+  reach(root);
+  for (const container of containers) for (const child of childrenOf(container)) reach(child);
 }
 
 /** An empty container of the same sort. An instance of a class becomes a plain object. */

@@ -1,7 +1,7 @@
 import { isObject } from '../../check-options.js';
 import { InvocableError } from '../../errors.js';
 import { isError } from '../../outcome.js';
-import { isContainer, someValue } from '../../transport/graph.js';
+import { forEachValue, isContainer } from '../../transport/graph.js';
 import { isBuffer, isSlice, needsStandIn, pack, unpack } from '../../transport/pack.js';
 import type { Parcel } from './protocol.js';
 import { transfersOf } from './transfer.js';
@@ -88,14 +88,13 @@ export function wrap(value: unknown): Wrapped {
     for (const buffer of transfersOf(part) ?? []) moved.add(buffer);
     if (isBuffer(part) && isSlice(part)) shared.add(part.buffer);
   };
-  const inspect = (part: unknown): false => {
+  const inspect = (part: unknown): void => {
     if (isSmall(bytes)) bytes += weigh(part);
-    if (!isObject(part)) return false;
+    if (!isObject(part)) return;
     noteMemory(part);
     mustPack ||= needsStandIn(part);
-    return false;
   };
-  someValue(value, inspect, (part) => !isError(part) && isContainer(part));
+  forEachValue(value, inspect, (part) => !isError(part) && isContainer(part));
 
   let parcel: Parcel = [value];
   if (mustPack) {

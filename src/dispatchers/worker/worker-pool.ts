@@ -2,13 +2,13 @@
 import {
   checkCount,
   checkDuration,
-  checkNumber,
   checkOptions,
   isObject,
   mustBe,
   type Check,
 } from '../../check-options.js';
 import { InvocableError } from '../../errors.js';
+import { timeLimit } from '../../primitives/wait-for.js';
 import type { Dispatcher, Job } from '../dispatcher.js';
 import { currentPlatform } from './platforms/current.js';
 import type { Platform } from './platforms/platform.js';
@@ -41,8 +41,6 @@ export interface WorkerPoolOptions {
   /** Memory limits for each thread. Browsers have none, and ignore this. */
   resourceLimits?: ResourceLimits | undefined;
 }
-
-const checkTimeLimit = checkNumber('a number of milliseconds', (ms) => !Number.isNaN(ms));
 
 const POOL_CHECKS: Record<keyof WorkerPoolOptions, Check> = {
   worker(worker, name) {
@@ -119,11 +117,11 @@ export class WorkerPool implements Dispatcher {
    * Fails new calls with `closed`, cancels those still running after `ms`, then ends the threads.
    */
   close(ms?: number): Promise<void> {
-    checkTimeLimit(ms ?? Infinity, 'The time limit');
+    const limit = timeLimit(ms);
     // A call that was started just before this reaches the pool a microtask later, and is let in.
     return Promise.resolve().then(async () => {
       this.#closed = true;
-      if ((ms ?? Infinity) > 0) await this.#scheduler.drain(ms);
+      if (limit > 0) await this.#scheduler.drain(limit);
       await this.#scheduler.stop();
     });
   }

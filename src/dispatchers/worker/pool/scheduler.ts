@@ -1,6 +1,6 @@
 import { fire, List, type Listeners } from '../../../primitives/list.js';
 import { nextMacrotask } from '../../../primitives/next-macrotask.js';
-import { waitFor } from '../../../primitives/wait-for.js';
+import { waitForDrain } from '../../../primitives/wait-for.js';
 import type { Job } from '../../dispatcher.js';
 import { Backlog } from './backlog.js';
 import { crashError, startError, type Exit } from './faults.js';
@@ -44,11 +44,7 @@ export class Scheduler implements ThreadOwner {
 
   /** Resolves `true` once no caller waits for the pool, or `false` after `ms`. */
   drain(ms?: number): Promise<boolean> {
-    return waitFor(ms, false, (done) => {
-      if (!this.#busy) done(true);
-      const link = this.#drainListeners.add(() => done(true));
-      return () => link.remove();
-    });
+    return waitForDrain(!this.#busy, this.#drainListeners, ms);
   }
 
   /** Cancels every job that is left, and ends the threads. */

@@ -124,7 +124,7 @@ export class Thread {
     if (this.ended) return;
     // Ending takes a moment, in which it must begin nothing.
     this.#ledger.clear();
-    this.#stopTimer?.();
+    this.#clearTimer();
     this.#port?.close();
     this.ended = this.#native.terminate();
     this.#owner.onEnd(this, unreported);
@@ -136,7 +136,7 @@ export class Thread {
     if (invocables !== protocol.PROTOCOL) {
       return this.#exit({ cause: new Error('it runs another version of invocables') });
     }
-    this.#setTimer(Infinity);
+    this.#clearTimer();
     this.#port = this.#config.platform.port(port, 'pool');
     this.#port.listen(
       (received) => this.#receive(received),
@@ -201,7 +201,7 @@ export class Thread {
     this.proven = true;
     if (task === this.#abandoned) {
       this.#abandoned = undefined;
-      this.#setTimer(Infinity);
+      this.#clearTimer();
     }
     return task.job;
   }
@@ -269,8 +269,13 @@ export class Thread {
     this.terminate(lost.length || this.#abandoned ? undefined : exit);
   }
 
-  #setTimer(ms: number, callback?: () => void): void {
+  #setTimer(ms: number, callback: () => void): void {
+    this.#clearTimer();
+    this.#stopTimer = this.#config.platform.backgroundTimer(ms, callback);
+  }
+
+  #clearTimer(): void {
     this.#stopTimer?.();
-    this.#stopTimer = callback && this.#config.platform.backgroundTimer(ms, callback);
+    this.#stopTimer = undefined;
   }
 }

@@ -53,6 +53,10 @@ export class Attempt implements Job {
     return Math.min(this.#timeout?.deadline ?? Infinity, this.#call.deadline ?? Infinity);
   }
 
+  get dropsValue(): boolean {
+    return [...this.#call.audience].every((call) => call.isAction);
+  }
+
   get ended(): boolean {
     return !!this.outcome;
   }

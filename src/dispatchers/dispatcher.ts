@@ -51,6 +51,8 @@ export interface Job {
   readonly args: readonly unknown[];
   /** When the caller stops waiting, as `Date.now()` counts. `Infinity` without a time limit. */
   readonly deadline: number;
+  /** @internal Whether the call is an action, which must not fail for a value that cannot travel. */
+  readonly dropsValue?: boolean;
   /** Whether the attempt is over: it has an outcome, was cancelled or ran out of time. */
   readonly ended: boolean;
   /** Aborts when the caller gives the attempt up. Made on first use; `onAbort` is cheaper. */

@@ -6,7 +6,7 @@ import { ROOT, run } from '../support/programs.js';
 const ENTRIES = {
   invocables: 'index.ts',
   'invocables/worker': 'dispatchers/worker/index.ts',
-  'invocables/bullmq': 'dispatchers/bullmq/index.ts',
+  'invocables/bullmq': 'bullmq/index.ts',
   'invocables/otel': 'otel/index.ts',
 };
 

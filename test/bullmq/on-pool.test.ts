@@ -1,9 +1,9 @@
 import { callScope, remoteTasks } from 'invocables';
 import { WorkerPool } from 'invocables/worker';
 import { expect, it, onTestFinished } from 'vitest';
-import { describeWith, run } from '../../support/programs.js';
-import { errorOf } from '../../support/recorder.js';
-import { gate } from '../../support/time.js';
+import { describeWith, run } from '../support/programs.js';
+import { errorOf } from '../support/recorder.js';
+import { gate } from '../support/time.js';
 import { describeOnRedis, eventually } from './rig.js';
 import { tasks } from './served-tasks.js';
 

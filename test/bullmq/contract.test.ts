@@ -1,7 +1,7 @@
 import { QueueDispatcher } from 'invocables/bullmq';
 import { afterAll, beforeAll, describe } from 'vitest';
-import { tasks } from '../contract-tasks.js';
-import { describeContract } from '../contract.js';
+import { tasks } from '../dispatchers/contract-tasks.js';
+import { describeContract } from '../dispatchers/contract.js';
 import { describeOnRedis, forkServer } from './rig.js';
 
 describeOnRedis('a queue', (_, redis) => {

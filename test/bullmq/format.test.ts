@@ -2,8 +2,8 @@ import { readFileSync } from 'node:fs';
 import { Queue } from 'bullmq';
 import { callScope, defineTasks, remoteTasks } from 'invocables';
 import { expect, it, onTestFinished, vi } from 'vitest';
-import { errorOf } from '../../support/recorder.js';
-import { gate } from '../../support/time.js';
+import { errorOf } from '../support/recorder.js';
+import { gate } from '../support/time.js';
 import { error, value } from './fixtures/version-1-values.js';
 import { describeOnRedis, eventually } from './rig.js';
 

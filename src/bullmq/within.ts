@@ -1,4 +1,4 @@
-import { waitFor } from '../../primitives/wait-for.js';
+import { waitFor } from '../primitives/wait-for.js';
 
 /** Waits until `work` settles either way, for `ms` at most. */
 export function within(ms: number, work: Promise<unknown>): Promise<void> {

@@ -1,6 +1,6 @@
 import type { RedisOptions } from 'ioredis';
-import { checkCount, checkNumber, checkOptions, checkString } from '../../check-options.js';
-import type { Check } from '../../check-options.js';
+import { checkCount, checkNumber, checkOptions, checkString } from '../check-options.js';
+import type { Check } from '../check-options.js';
 import { parseConnection } from './parse-connection.js';
 
 /**

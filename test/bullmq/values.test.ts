@@ -2,8 +2,8 @@ import fc from 'fast-check';
 import { callScope, defineTasks, registerError, remoteTasks } from 'invocables';
 import { err, ok } from 'neverthrow';
 import { expect, it, vi } from 'vitest';
-import { errorOf } from '../../support/recorder.js';
-import { hang } from '../../support/time.js';
+import { errorOf } from '../support/recorder.js';
+import { hang } from '../support/time.js';
 import { describeOnRedis } from './rig.js';
 
 const remote = remoteTasks();

@@ -1,10 +1,10 @@
 import { DevalueError, defaultParseOperations, defaultStringifyOperations } from 'devalue';
 import { parse, stringify, type ParseOperations, type StringifyOperations } from 'devalue';
 import { z } from 'zod';
-import { isObject } from '../../check-options.js';
-import { InvocableError, isInvocableError } from '../../errors.js';
-import { defineField } from '../../transport/error-record.js';
-import { pack, unpack, type Packed } from '../../transport/pack.js';
+import { isObject } from '../check-options.js';
+import { InvocableError, isInvocableError } from '../errors.js';
+import { defineField } from '../transport/error-record.js';
+import { pack, unpack, type Packed } from '../transport/pack.js';
 
 /** How much more memory than the payload limit a value may stand for, its repeats written out. */
 const MAX_EXPANSION = 16;

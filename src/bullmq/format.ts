@@ -1,9 +1,9 @@
 import { err, ok } from 'neverthrow';
 import { z } from 'zod';
-import { isObject } from '../../check-options.js';
-import { isInvocableError, ValidationError } from '../../errors.js';
-import { callScope } from '../../invocables/call-scope.js';
-import { isError, type Outcome } from '../../outcome.js';
+import { isObject } from '../check-options.js';
+import { isInvocableError, ValidationError } from '../errors.js';
+import { callScope } from '../invocables/call-scope.js';
+import { isError, type Outcome } from '../outcome.js';
 import { decode, encode } from './codec.js';
 
 /** Jobs outlive releases: a later version must read this one, and answer its jobs in it. */

@@ -1,9 +1,9 @@
 import { once } from 'node:events';
 import { callScope, defineTasks, remoteTasks } from 'invocables';
 import { expect, it, vi } from 'vitest';
-import { describeWith, runModule } from '../../support/programs.js';
-import { errorOf, recorder } from '../../support/recorder.js';
-import { gate, hang, sleep } from '../../support/time.js';
+import { describeWith, runModule } from '../support/programs.js';
+import { errorOf, recorder } from '../support/recorder.js';
+import { gate, hang, sleep } from '../support/time.js';
 import { cable, describeOnRedis, eventually, ownRedis, rig } from './rig.js';
 
 const remote = remoteTasks();

@@ -6,8 +6,8 @@ import { defineTasks, remoteTasks } from 'invocables';
 import { QueueDispatcher, serveQueue } from 'invocables/bullmq';
 import { Redis } from 'ioredis';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { describeWith, ROOT, run } from '../../support/programs.js';
-import { errorOf } from '../../support/recorder.js';
+import { describeWith, ROOT, run } from '../support/programs.js';
+import { errorOf } from '../support/recorder.js';
 import { describeOnRedis, eventually, ownRedis, rig } from './rig.js';
 
 const tasks = defineTasks({ ping: () => 'pong' });

@@ -6,8 +6,8 @@ import { InvocableFunction1, InvocableFunction2, InvocableFunction3 } from 'invo
 import { QueueDispatcher, serveQueue } from 'invocables/bullmq';
 import { Redis } from 'ioredis';
 import { afterAll, beforeAll, expect, onTestFinished, vi } from 'vitest';
-import { startRedis } from '../../../scripts/local-redis.js';
-import { describeWith } from '../../support/programs.js';
+import { startRedis } from '../../scripts/local-redis.js';
+import { describeWith } from '../support/programs.js';
 
 const BY_COUNT = [InvocableFunction0, InvocableFunction1, InvocableFunction2, InvocableFunction3];
 let queues = 0;

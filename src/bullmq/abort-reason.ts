@@ -4,7 +4,7 @@ import {
   isInvocableError,
   TimeoutError,
   type CancelReason,
-} from '../../errors.js';
+} from '../errors.js';
 
 const REASONS: readonly CancelReason[] = ['cancel', 'signal', 'superseded', 'closed'];
 

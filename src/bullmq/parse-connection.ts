@@ -1,6 +1,6 @@
 import { isIP } from 'node:net';
 import type { RedisOptions } from 'ioredis';
-import { isObject, mustBe } from '../../check-options.js';
+import { isObject, mustBe } from '../check-options.js';
 
 /** Turns the `connection` option into ioredis options. No error shows any part of it. */
 export function parseConnection(connection: unknown): RedisOptions {

@@ -1,11 +1,11 @@
 import type { Job as BullJob, JobJson, Worker } from 'bullmq';
 import type { Redis } from 'ioredis';
-import { checkDuration } from '../../check-options.js';
-import { InvocableError } from '../../errors.js';
-import { fromThrown } from '../../outcome.js';
-import { startTimer } from '../../primitives/timer.js';
-import { findTask } from '../../tasks/find-task.js';
-import type { Dispatcher } from '../dispatcher.js';
+import { checkDuration } from '../check-options.js';
+import { InvocableError } from '../errors.js';
+import { fromThrown } from '../outcome.js';
+import { startTimer } from '../primitives/timer.js';
+import { findTask } from '../tasks/find-task.js';
+import type { Dispatcher } from '../dispatchers/dispatcher.js';
 import { abortReason } from './abort-reason.js';
 import { Clients } from './clients.js';
 import { DROPPED, readArguments, readEnvelope, writeOutcome, writeReply } from './format.js';

@@ -1,9 +1,9 @@
 /// <reference lib="esnext.disposable" preserve="true" />
-import { checkCount, checkFunction, checkNumber, isObject, mustBe } from '../../check-options.js';
-import type { Check } from '../../check-options.js';
-import { isRemoteTasks, type Tasks } from '../../tasks/define-tasks.js';
-import type { Dispatcher } from '../dispatcher.js';
-import { microtask } from '../microtask.js';
+import { checkCount, checkFunction, checkNumber, isObject, mustBe } from '../check-options.js';
+import type { Check } from '../check-options.js';
+import { isRemoteTasks, type Tasks } from '../tasks/define-tasks.js';
+import type { Dispatcher } from '../dispatchers/dispatcher.js';
+import { microtask } from '../dispatchers/microtask.js';
 import { createQueueSettings, type QueueOptions } from './queue-options.js';
 import { Server } from './server.js';
 

@@ -1,7 +1,7 @@
 // What the server processes of these tests serve.
 import { threadId } from 'node:worker_threads';
 import { defineTasks } from 'invocables';
-import { tasks as contractTasks } from '../contract-tasks.js';
+import { tasks as contractTasks } from '../dispatchers/contract-tasks.js';
 
 export const tasks = defineTasks({
   ...contractTasks,

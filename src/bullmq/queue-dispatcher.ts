@@ -1,8 +1,8 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 import { AsyncResource } from 'node:async_hooks';
-import { newCallId } from '../../context/call-id.js';
-import { InvocableError } from '../../errors.js';
-import type { Dispatcher, Job } from '../dispatcher.js';
+import { newCallId } from '../context/call-id.js';
+import { InvocableError } from '../errors.js';
+import type { Dispatcher, Job } from '../dispatchers/dispatcher.js';
 import { reasonWord } from './abort-reason.js';
 import { readReply } from './format.js';
 import { Link } from './link.js';

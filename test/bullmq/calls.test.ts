@@ -2,9 +2,9 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { AsyncContext, AsyncFunction, callScope, defineTasks, logHooks } from 'invocables';
 import { remoteTasks, wrapService } from 'invocables';
 import { expect, it, vi } from 'vitest';
-import { runModule } from '../../support/programs.js';
-import { errorOf, recorder } from '../../support/recorder.js';
-import { gate, hang, sleep } from '../../support/time.js';
+import { runModule } from '../support/programs.js';
+import { errorOf, recorder } from '../support/recorder.js';
+import { gate, hang, sleep } from '../support/time.js';
 import { describeOnRedis, eventually } from './rig.js';
 
 const remote = remoteTasks();

@@ -1,5 +1,5 @@
 import type { Redis, RedisOptions } from 'ioredis';
-import { isError } from '../../outcome.js';
+import { isError } from '../outcome.js';
 import { ioredis } from './peers.js';
 
 /** What a user's options cannot change: a command outlasts an outage, and we set the deadlines. */

@@ -8,6 +8,7 @@ import type { Port } from '../platforms/platform.js';
 import * as protocol from '../protocol.js';
 import type { Batch, Code, Envelope, FromThread, ToThread } from '../protocol.js';
 import { Tally } from '../tally.js';
+import { readBatch } from './batch.js';
 import { compile, explain } from './inline-function.js';
 import { TaskScope } from './task-scope.js';
 
@@ -83,12 +84,9 @@ export class Runner {
     for (let batch; (batch = this.#batches.shift());) {
       this.#paceSince = performance.now();
       this.#paceCount = 0;
-      for (let at = 2, ticket = batch[1]; at < batch.length; ticket = protocol.nextTicket(ticket)) {
-        const code = batch[at++] as Code;
-        const count = batch[at++] as number;
-        const args = count === protocol.IN_ENVELOPE ? batch[at++] : batch.slice(at, (at += count));
+      for (const { ticket, code, args } of readBatch(batch)) {
         if (this.#crashed || this.#claims?.take(ticket) === false) continue;
-        const running = this.#run(ticket, code, args as unknown[] | Envelope);
+        const running = this.#run(ticket, code, args);
         if (running) await running;
       }
     }

@@ -1,0 +1,53 @@
+import { isObject } from '../../../check-options.js';
+import { childrenOf } from '../../../transport/graph.js';
+import * as protocol from '../protocol.js';
+import type { Batch, Code, Envelope } from '../protocol.js';
+
+/** A task that has reached its thread. */
+export interface Arrival {
+  readonly ticket: number;
+  readonly code: Code;
+  args: unknown[] | Envelope;
+}
+
+/** The tasks of a batch, each with arguments that no other can reach. */
+export function readBatch(batch: Batch): Arrival[] {
+  const tasks: Arrival[] = [];
+  for (let at = 2, ticket = batch[1]; at < batch.length; ticket = protocol.nextTicket(ticket)) {
+    const code = batch[at++] as Code;
+    const count = batch[at++] as number;
+    const args = count === protocol.IN_ENVELOPE ? batch[at++] : batch.slice(at, (at += count));
+    tasks.push({ ticket, code, args: args as Arrival['args'] });
+  }
+  if (tasks.length > 1) separate(tasks);
+  return tasks;
+}
+
+/**
+ * A batch is one message, and a clone keeps identity within a message, so an object that two calls
+ * passed arrives as one. The first task keeps it, and the others get copies before any has run.
+ *
+ * This is done here rather than by the pool, since what has been cloned has no getters or proxies
+ * to hide a part, and the caller's thread is spared the work.
+ */
+function separate(tasks: readonly Arrival[]): void {
+  const owners = new Map<object, Arrival>();
+  for (const task of tasks) {
+    if (reachesAnother(task, owners)) task.args = structuredClone(task.args);
+  }
+}
+
+/** Whether a task holds an object of an earlier one. Until it finds one, it marks its own. */
+function reachesAnother(task: Arrival, owners: Map<object, Arrival>): boolean {
+  const unseen = (Array.isArray(task.args) ? task.args : [task.args]).filter(isObject) as object[];
+  for (let part; (part = unseen.pop());) {
+    const owner = owners.get(part);
+    if (owner === task) continue;
+    // Only a clone can look into an error, whose cause is hidden.
+    if (owner || part instanceof Error) return true;
+    owners.set(part, task);
+    if (ArrayBuffer.isView(part)) unseen.push(part.buffer);
+    else for (const child of childrenOf(part)) if (isObject(child)) unseen.push(child);
+  }
+  return false;
+}

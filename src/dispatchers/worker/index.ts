@@ -3,7 +3,7 @@
  *
  * @module invocables/worker
  */
-export type { ResourceLimits } from './resource-limits.js';
+export type { ResourceLimits } from './platforms/resource-limits.js';
 export { serveTasks } from './thread/serve-tasks.js';
-export { transfer } from './transfer.js';
+export { transfer } from './wire/transfer.js';
 export { WorkerPool, type WorkerPoolOptions } from './worker-pool.js';

@@ -13,7 +13,7 @@ import type { Dispatcher, Job } from '../dispatcher.js';
 import { currentPlatform } from './platforms/current.js';
 import type { Platform } from './platforms/platform.js';
 import { Scheduler } from './pool/scheduler.js';
-import { checkResourceLimits, type ResourceLimits } from './resource-limits.js';
+import { checkResourceLimits, type ResourceLimits } from './platforms/resource-limits.js';
 import { INLINE_SCRIPT } from './thread/inline-script.js';
 
 /**

@@ -1,5 +1,5 @@
 import { startTimer } from '../../../primitives/timer.js';
-import { PROTOCOL, type Hello } from '../protocol.js';
+import { PROTOCOL, type Hello } from '../wire/protocol.js';
 import type { Platform } from './platform.js';
 
 /** The parts of a worker's global scope that are used here. */

@@ -1,5 +1,5 @@
 import type * as WorkerThreads from 'node:worker_threads';
-import { PROTOCOL } from '../protocol.js';
+import { PROTOCOL } from '../wire/protocol.js';
 import { browser } from './browser.js';
 import type { Platform } from './platform.js';
 

@@ -1,5 +1,5 @@
-import type { FromThread, ToThread } from '../protocol.js';
-import type { ResourceLimits } from '../resource-limits.js';
+import type { FromThread, ToThread } from '../wire/protocol.js';
+import type { ResourceLimits } from './resource-limits.js';
 
 /** One end of the channel between a pool and a thread. */
 export interface Port<Out extends ToThread | FromThread, In extends ToThread | FromThread> {

@@ -1,8 +1,8 @@
 import type { Job } from '../../dispatcher.js';
-import { Claims, MOST_AHEAD } from '../claims.js';
-import * as protocol from '../protocol.js';
-import type { Batch, ToThread } from '../protocol.js';
-import { Tally } from '../tally.js';
+import { Claims, MOST_AHEAD } from '../wire/claims.js';
+import * as protocol from '../wire/protocol.js';
+import type { Batch, ToThread } from '../wire/protocol.js';
+import { Tally } from '../wire/tally.js';
 import type { Task } from './task.js';
 
 /** A thread holds about this much work, which bounds how far a task can fall out of order. */

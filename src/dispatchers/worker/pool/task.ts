@@ -3,8 +3,8 @@ import { callScope } from '../../../invocables/call-scope.js';
 import type { AnyFunction } from '../../../invocables/invocable.js';
 import { taskOf } from '../../../tasks/define-tasks.js';
 import type { Job } from '../../dispatcher.js';
-import { isSmallAndPlain, notCloneable, wrap } from '../parcel.js';
-import type { Code, Envelope } from '../protocol.js';
+import { isSmallAndPlain, notCloneable, wrap } from '../wire/parcel.js';
+import type { Code, Envelope } from '../wire/protocol.js';
 
 /** A job that is ready to be sent. It is made late, so that a waiting call holds few objects. */
 export interface Task {

@@ -1,7 +1,7 @@
 import { isObject } from '../../../check-options.js';
 import { childrenOf } from '../../../transport/graph.js';
-import * as protocol from '../protocol.js';
-import type { Batch, Code, Envelope } from '../protocol.js';
+import * as protocol from '../wire/protocol.js';
+import type { Batch, Code, Envelope } from '../wire/protocol.js';
 
 /** A task that has reached its thread. */
 export interface Arrival {

@@ -1,4 +1,4 @@
-import { checkNumber, checkOptions, type Check } from '../../check-options.js';
+import { checkNumber, checkOptions, type Check } from '../../../check-options.js';
 
 /**
  * Node's limits for the memory of a thread.

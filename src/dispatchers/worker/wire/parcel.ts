@@ -1,8 +1,8 @@
-import { isObject } from '../../check-options.js';
-import { InvocableError } from '../../errors.js';
-import { isError } from '../../outcome.js';
-import { forEachValue, isContainer } from '../../transport/graph.js';
-import { isBuffer, isSlice, needsStandIn, pack, unpack } from '../../transport/pack.js';
+import { isObject } from '../../../check-options.js';
+import { InvocableError } from '../../../errors.js';
+import { isError } from '../../../outcome.js';
+import { forEachValue, isContainer } from '../../../transport/graph.js';
+import { isBuffer, isSlice, needsStandIn, pack, unpack } from '../../../transport/pack.js';
 import type { Parcel } from './protocol.js';
 import { transfersOf } from './transfer.js';
 

@@ -1,4 +1,4 @@
-import { isObject, mustBe } from '../../check-options.js';
+import { isObject, mustBe } from '../../../check-options.js';
 
 const marks = new WeakMap<object, readonly object[]>();
 

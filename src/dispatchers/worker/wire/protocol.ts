@@ -1,6 +1,6 @@
 // What a pool and its threads say to each other, on every platform. Messages are arrays because a
 // structured clone of one is much cheaper than that of an object with named fields.
-import type { Packed } from '../../transport/pack.js';
+import type { Packed } from '../../../transport/pack.js';
 
 /** Raised when the messages change, so that two versions of the package do not misread each other. */
 export const PROTOCOL = 1;

@@ -1,4 +1,3 @@
-import { isObject } from '../check-options.js';
 import { defineField } from './error-record.js';
 
 /** Whether a structured clone goes into this object: an array, a `Map`, a `Set`, or fields. */
@@ -15,33 +14,22 @@ function hasFields(value: object): boolean {
   return Object.keys(value).length > 0;
 }
 
-export function childrenOf(container: object): Iterable<unknown> {
+export function childrenOf(container: object): unknown[] {
   if (container instanceof Map) return [...container.keys(), ...container.values()] as unknown[];
-  return container instanceof Set ? container : Object.values(container);
+  return container instanceof Set ? [...(container as Set<unknown>)] : Object.values(container);
 }
 
-/**
- * Calls `visit` with `root` and everything in it. It goes only into objects that `enter` accepts,
- * into each once, and uses no stack however deep they nest.
- */
-export function forEachValue(
-  root: unknown,
-  visit: (value: unknown) => void,
-  enter: (value: object) => boolean,
-): void {
-  // A Set's iterator also visits what is added meanwhile.
-  const containers = new Set<object>();
-  const reach = (value: unknown): void => {
-    visit(value);
-    if (isObject(value) && enter(value)) containers.add(value);
-  };
-  reach(root);
-  for (const container of containers) for (const child of childrenOf(container)) reach(child);
+/** Whether a container is an array with no hole and no named field, so an index reaches all of it. */
+function isList(container: object): container is unknown[] {
+  if (!Array.isArray(container) || childrenOf(container).length !== container.length) return false;
+  for (let i = 0; i < container.length; i++) if (!(i in container)) return false;
+  return true;
 }
 
 /** An empty container of the same sort. An instance of a class becomes a plain object. */
 export function emptyLike(container: object): object {
-  if (Array.isArray(container)) return new Array<unknown>(container.length);
+  // An array that is made at its full length counts as having holes, and clones far more slowly.
+  if (Array.isArray(container)) return [];
   if (container instanceof Map) return new Map();
   return container instanceof Set ? new Set() : {};
 }
@@ -60,7 +48,10 @@ export function mapChildren(
     const values = [...(source as Set<unknown>)];
     target.clear();
     for (const value of values) target.add(map(value));
+  } else if (isList(source)) {
+    for (let i = 0; i < source.length; i++) (target as unknown[])[i] = map(source[i]);
   } else {
+    if (Array.isArray(source)) (target as unknown[]).length = source.length;
     for (const [key, value] of Object.entries(source)) {
       if (key === '__proto__') defineField(target, key, map(value));
       else (target as Record<string, unknown>)[key] = map(value);

@@ -18,6 +18,12 @@ export interface Packed {
   standIns: StandIn[];
 }
 
+/** A value of which only a part was copied. Its stand-ins are held by none but those copies. */
+export interface PartlyPacked extends Packed {
+  /** Innermost first. */
+  copies: object[];
+}
+
 export function isBuffer(value: unknown): value is Buffer {
   return typeof Buffer === 'function' && Buffer.isBuffer(value);
 }
@@ -35,14 +41,19 @@ export function isSlice({ buffer, byteLength }: Buffer): boolean {
 /**
  * Copies a value with a stand-in for each error, `Buffer` and `Result` in it, and with instances
  * flattened. `canCarry` is asked about what is no container, and only within an error's fields: a
- * field that holds anything it refuses is left out. `keepsWhole` sees each object that crosses, and
- * can spare a container from being copied.
+ * field that holds anything it refuses is left out.
  */
-export function pack(
+export function pack(root: unknown, canCarry: (leaf: unknown) => boolean): Packed {
+  const { value, standIns } = packPartly(root, canCarry, () => false);
+  return { value, standIns };
+}
+
+/** Like `pack`. `keepsWhole` sees each object that it meets, and can spare one from being copied. */
+export function packPartly(
   root: unknown,
   canCarry: (leaf: unknown) => boolean,
-  keepsWhole?: (value: object) => boolean,
-): Packed {
+  keepsWhole: (value: object) => boolean,
+): PartlyPacked {
   const standIns: StandIn[] = [];
   const copies = new Map<object, object>();
 
@@ -72,7 +83,7 @@ export function pack(
     if (!isObject(value)) return value;
     let copy = copies.get(value);
     if (copy) return copy;
-    const whole = keepsWhole?.(value);
+    const whole = keepsWhole(value);
     const standIn = standInFor(value);
     if (standIn) standIns.push(standIn);
     else if (whole || !isContainer(value)) return value;
@@ -84,7 +95,9 @@ export function pack(
 
   const value = copyOf(root);
   for (const [source, copy] of unfilled) mapChildren(source, copy, copyOf);
-  return { value, standIns };
+  // The copies come first, so that a clone meets each before its holder, and does not recurse down
+  // a chain of causes.
+  return { copies: [...copies.values()].reverse(), standIns, value };
 }
 
 function revive(standIn: StandIn): object {
@@ -95,15 +108,18 @@ function revive(standIn: StandIn): object {
   return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 }
 
-/** Turns the stand-ins of a value that has crossed back into what they stand for, in place. */
-export function unpack({ value: root, standIns }: Packed): unknown {
+/**
+ * Turns the stand-ins of a value that has crossed back into what they stand for, in place. It looks
+ * for them in `holders` if those are known, and otherwise in the whole value.
+ */
+export function unpack({ value: root, standIns }: Packed, holders?: readonly object[]): unknown {
   if (!standIns.length) return root;
   const revived = new Map<unknown, object>(standIns.map((standIn) => [standIn, revive(standIn)]));
 
-  const containers = new Set<object>();
+  const containers = new Set(holders);
   const restore = (value: unknown): unknown => {
     if (!isObject(value)) return value;
-    if (isContainer(value)) containers.add(value);
+    if (!holders && isContainer(value)) containers.add(value);
     return revived.get(value) ?? value;
   };
   const value = restore(root);

@@ -4,6 +4,7 @@
  * @module invocables/worker
  */
 export type { ResourceLimits } from './platforms/resource-limits.js';
+export type { WorkerPoolOptions } from './pool-options.js';
 export { serveTasks } from './thread/serve-tasks.js';
 export { transfer } from './wire/transfer.js';
-export { WorkerPool, type WorkerPoolOptions } from './worker-pool.js';
+export { WorkerPool } from './worker-pool.js';

@@ -112,6 +112,34 @@ describe('inline functions', () => {
     expect((await errorOf(call(countDown, [1]))).message).toContain('"countDown"');
   });
 
+  it.each([
+    ['calls', async (url) => (await import(url)).read()],
+    ['awaits', async (url) => await (await import(url)).readLater()],
+    ['only loads', (url) => import(url + encodeURIComponent('read();'))],
+    ['has a variable of the same name as', async (url, config) => (await import(url)).read(config)],
+  ])('keep the ReferenceError of a library that one %s', async (_, main) => {
+    const library = `
+      export const read = () => config.port;
+      export const readLater = async () => (await 0, config.port);`;
+    const url = `data:text/javascript,${encodeURIComponent(library)}`;
+    const error = await errorOf(usePool().call(main, [url]));
+    expect([error.constructor, error.message]).toEqual([ReferenceError, 'config is not defined']);
+  });
+
+  it('keep the ReferenceError of text that they evaluate', async () => {
+    const error = await errorOf(usePool().call((formula) => (0, eval)(formula), ['price * 2']));
+    expect(error).toBeInstanceOf(ReferenceError);
+  });
+
+  it('name a variable from outside in a callback, and where stacks are turned off', async () => {
+    const rate = Math.random();
+    const inCallback = () => [1].map((n) => n * rate);
+    const withoutStack = () => ((Error.stackTraceLimit = 0), rate);
+    for (const main of [inCallback, withoutStack]) {
+      expect((await errorOf(usePool().call(main))).message).toContain('"rate" from outside');
+    }
+  });
+
   it('are refused if native, bound, or tied to their class', async () => {
     const { call } = usePool();
     class Account {

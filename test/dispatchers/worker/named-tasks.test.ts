@@ -6,10 +6,11 @@ import { Worker } from 'node:worker_threads';
 import { defineTasks, remoteTasks } from 'invocables';
 import { serveTasks } from 'invocables/worker';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { runModule } from '../../support/programs.js';
 import { errorOf } from '../../support/recorder.js';
 import { sleep } from '../../support/time.js';
 import { tasks } from './fixtures/tasks.js';
-import { block, begun, counters, fixture, release, usePool } from './pools.js';
+import { block, begun, counters, fixture, release, SCRIPT_HEAD, usePool } from './pools.js';
 
 const worker = fixture('worker.js');
 
@@ -53,6 +54,11 @@ describe('named tasks', () => {
     ).toBe(2);
   });
 
+  it('leave those a require that resolves from the working directory', async () => {
+    const readName = new Function("return require('./package.json').name");
+    expect(await usePool({ worker }).call(readName).orThrow()).toBe('invocables');
+  });
+
   it('keep a ReferenceError of their own', async () => {
     const error = await errorOf(usePool({ worker }).call(tasks.usesUndefined));
     expect(error).toBeInstanceOf(ReferenceError);
@@ -83,6 +89,28 @@ describe('starting a worker', () => {
     for (const given of [path, pathToFileURL(path), pathToFileURL(path).href]) {
       expect(await usePool({ worker: given }).call(tasks.echo, [1]).orThrow()).toBe(1);
     }
+  });
+
+  it('reads a path or a URL once, when the pool is made', async () => {
+    const { stdout } = await runModule(`${SCRIPT_HEAD}
+      const url = new URL('${worker}');
+      const pools = ['test/dispatchers/worker/fixtures/worker.js', url].map(
+        (worker) => new WorkerPool({ worker }),
+      );
+      process.chdir('docs');
+      url.pathname = '/absent.js';
+      for (const pool of pools) console.log(await call(pool, () => 'loaded').orThrow());`);
+    expect(stdout).toBe('loaded\nloaded\n');
+  });
+
+  it('tells of a module that throws, even where unhandled rejections are ignored', async () => {
+    const { stdout } = await runModule(
+      `${SCRIPT_HEAD}
+      const pool = new WorkerPool({ worker: 'data:text/javascript,await 0; throw Error("bad config")' });
+      console.log((await call(pool, () => {})).error.cause.message);`,
+      ['--unhandled-rejections=none'],
+    );
+    expect(stdout).toBe('bad config\n');
   });
 
   it('says how to load a .ts worker, and that way works', async () => {

@@ -1,3 +1,8 @@
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { Worker } from 'node:worker_threads';
+import { transformSync } from 'esbuild';
 import { AsyncContext, AsyncFunction, InvocableFunction0, InvocableFunction1 } from 'invocables';
 import { InvocableFunction2, InvocableFunction3, InvocableFunction4 } from 'invocables';
 import { WorkerPool } from 'invocables/worker';
@@ -47,6 +52,40 @@ export function usePool(options = {}, batching = true) {
     await Promise.all(Array.from({ length: 500 }, () => call(() => {})));
   }
   return { pool, context, call, warmUp };
+}
+
+/** A `worker` option that keeps the threads that it made. */
+export function watched(make = () => new Worker(fixture('worker.js'))) {
+  const threads = [];
+  const worker = () => threads[threads.push(make()) - 1];
+  return { worker, threads, alive: () => threads.filter((one) => one.threadId !== -1).length };
+}
+
+/** How a script for `runModule` begins. It has `call(pool, fn, args, options)`. */
+export const SCRIPT_HEAD = `
+  const core = await import('invocables');
+  const { WorkerPool, transfer } = await import('invocables/worker');
+  const call = (dispatcher, fn, args = [], options = {}) => core.AsyncFunction.start({
+    main: new core['InvocableFunction' + args.length](fn, ...args),
+    context: new core.AsyncContext({ dispatcher }),
+    ...options,
+  });`;
+
+/** The sample in docs/threads.md that holds `text`, as JavaScript. */
+export function recipe(text) {
+  const manual = readFileSync(new URL('../../../docs/threads.md', import.meta.url), 'utf8');
+  const samples = [...manual.matchAll(/```ts\n(.*?)```/gs)].map(([, code]) => code);
+  return transformSync(
+    samples.find((code) => code.includes(text)),
+    { loader: 'ts' },
+  ).code;
+}
+
+/** A folder that is removed after the test. */
+export function scratchFolder() {
+  const folder = mkdtempSync(join(tmpdir(), 'invocables-pool-'));
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  return folder;
 }
 
 export const counters = (length) => new Int32Array(new SharedArrayBuffer(4 * length));

@@ -1,6 +1,6 @@
 import { BlockList } from 'node:net';
 import { runInNewContext } from 'node:vm';
-import { callScope, isInvocableError, registerError, TimeoutError } from 'invocables';
+import { AsyncAction, callScope, isInvocableError, registerError, TimeoutError } from 'invocables';
 import { transfer } from 'invocables/worker';
 import { err, ok } from 'neverthrow';
 import { describe, expect, it, vi } from 'vitest';
@@ -124,6 +124,37 @@ describe('values', () => {
     expect([view.byteOffset, ...view]).toEqual([2, 2, 3]);
   });
 
+  it("keep a Buffer that is in an array's named field", async () => {
+    const sent = Object.assign([1, 2], { raw: Buffer.from('x') });
+    const holed = Object.assign([], { 1: Buffer.from('y'), extra: 1 });
+    expect(await roundTrip(sent)).toStrictEqual(sent);
+    expect(await roundTrip(holed)).toStrictEqual(holed);
+  });
+
+  it('keep one identity for what is reached both beside a Buffer and through it', async () => {
+    const plain = { numbers: [1, 2] };
+    const inner = { bytes: Buffer.from('x'), plain };
+    const sent = { early: [[inner]], inner, plain, error: Object.assign(new Error(), { plain }) };
+    inner.root = sent;
+    const back = await roundTrip(sent);
+    expect(back.early[0][0]).toBe(back.inner);
+    expect(back.inner.root).toBe(back);
+    expect(back.inner.bytes).toStrictEqual(Buffer.from('x'));
+    expect(new Set([back.plain, back.inner.plain, back.error.plain]).size).toBe(1);
+  });
+
+  it('are copied for a Buffer only along the way to it', async () => {
+    // A getter is read by a walk and by the clone. After a copy, the clone would not see it.
+    const stacks = [];
+    const beside = {
+      get count() {
+        return stacks.push(new Error().stack);
+      },
+    };
+    await roundTrip({ beside, bytes: Buffer.from('x') });
+    expect(stacks.at(-1)).toMatch(/\bpost\b/);
+  });
+
   it('flatten instances', async () => {
     class Point {
       x = 1;
@@ -205,6 +236,41 @@ describe.each(MODES)('what cannot be cloned, %s', (_, batching) => {
   });
 });
 
+describe.each(MODES)("an action's value, %s", (_, batching) => {
+  it.each([
+    ['a function', () => () => {}],
+    ['a socket', async () => new (await import('node:net')).Socket()],
+    ['an Ok of a symbol', () => ({ value: Symbol(), isOk: () => true, isErr: () => false })],
+    ['too deep to be read', () => Array.from({ length: 30_000 }).reduce((inner) => [inner], [])],
+  ])('may be %s', async (_, main) => {
+    const resourceLimits = { stackSizeMb: 64 };
+    const { call, context } = usePool({ maxThreads: 1, resourceLimits }, batching);
+    expect((await AsyncAction.start({ main, context })).isOk()).toBe(true);
+    expect((await errorOf(call(main))).code).toBe('not-cloneable');
+  });
+
+  it('still reaches an interceptor if it can, and does not excuse an error or a report', async () => {
+    const { context } = usePool({ resourceLimits: { stackSizeMb: 64 } }, batching);
+    const seen = [];
+    const interceptors = [async (_, next) => seen.push(await next())];
+    await AsyncAction.start({ main: () => ({ id: 1 }), context: context.extend({ interceptors }) });
+    expect(seen).toEqual([{ id: 1 }]);
+
+    const failing = [
+      () => ({ error: () => {}, isOk: () => false, isErr: () => true }),
+      () => {
+        const error = Array.from({ length: 30_000 }).reduce((inner) => [inner], []);
+        return { error, isOk: () => false, isErr: () => true };
+      },
+      ({ report }) => report(() => {}),
+      ({ report }) => report(Array.from({ length: 30_000 }).reduce((inner) => [inner], [])),
+    ];
+    for (const main of failing) {
+      expect((await errorOf(AsyncAction.start({ main, context }))).code).toBe('not-cloneable');
+    }
+  });
+});
+
 describe('transfer', () => {
   it('moves buffers both ways', async () => {
     const { call } = usePool({ worker, maxThreads: 1 });
@@ -262,6 +328,19 @@ describe('transfer', () => {
     const send = () => call(({ length }) => length, [transfer(bytes, [bytes.buffer])]);
     expect(await send().orThrow()).toBe(8);
     expect((await errorOf(send())).code).toBe('not-cloneable');
+  });
+
+  it('marks a result for one sending only', async () => {
+    const { call } = usePool({ worker, maxThreads: 1 });
+    expect((await call(tasks.refill, [true]).orThrow()).bytes).toHaveLength(4);
+    expect((await call(tasks.refill, [false]).orThrow()).bytes).toHaveLength(4);
+    expect(await call(tasks.keptLength).orThrow()).toBe(4);
+  });
+
+  it('fails a result whose buffer has already moved', async () => {
+    const { call } = usePool({ worker, maxThreads: 1 });
+    await call(tasks.makeBytes, [3]);
+    expect((await errorOf(call(tasks.moveKept))).code).toBe('not-cloneable');
   });
 
   it('names a mistake at once', () => {

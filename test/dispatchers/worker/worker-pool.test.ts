@@ -5,7 +5,8 @@ import { describe, expect, it, vi } from 'vitest';
 import { runModule } from '../../support/programs.js';
 import { errorOf } from '../../support/recorder.js';
 import { gate, nextTurn, sleep } from '../../support/time.js';
-import { begun, block, counters, fixture, MODES, release, threadId, usePool } from './pools.js';
+import { begun, block, counters, fixture, MODES, release, threadId } from './pools.js';
+import { usePool, watched } from './pools.js';
 
 const many = (length, make) => Array.from({ length }, (_, index) => make(index));
 const count = (cells, index) => void Atomics.add(cells, index, 1);
@@ -13,17 +14,16 @@ const spin = (cells) => {
   for (;;) Atomics.store(cells, 0, 1);
 };
 
-/** A `worker` option that keeps the threads that it made. */
-function watched() {
-  const threads = [];
-  const worker = () => threads[threads.push(new Worker(fixture('worker.js'))) - 1];
-  return { worker, threads, alive: () => threads.filter((one) => one.threadId !== -1).length };
-}
-
 describe('WorkerPool options', () => {
   it.each([
     [{ maxThreads: 0 }, RangeError, 'maxThreads'],
     [{ maxThreads: 1.5 }, RangeError, 'maxThreads'],
+    [{ minThreads: -1 }, RangeError, 'minThreads'],
+    [{ minThreads: 1.5 }, RangeError, 'minThreads'],
+    [{ minThreads: Infinity }, RangeError, 'minThreads'],
+    [{ minThreads: '2' }, TypeError, 'minThreads'],
+    [{ minThreads: 3, maxThreads: 2 }, RangeError, 'minThreads'],
+    [{ onError: 'log' }, TypeError, 'onError'],
     [{ idleTimeout: -1 }, RangeError, 'idleTimeout'],
     [{ terminateAfter: NaN }, RangeError, 'terminateAfter'],
     [{ worker: {} }, TypeError, 'worker'],
@@ -308,6 +308,24 @@ describe.each(MODES)('sending tasks %s', (_, batching) => {
     await Promise.all([...before, ...after]);
     expect([...runs]).toEqual(Array(100).fill(1));
   });
+
+  it.each(['a new thread', 'one that has worked'])(
+    'fails only the call whose argument exhausts the memory of %s',
+    async (which) => {
+      const resourceLimits = { maxOldGenerationSizeMb: 32 };
+      const { worker, threads } = watched(
+        () => new Worker(fixture('worker.js'), { resourceLimits }),
+      );
+      const { call, warmUp } = usePool({ worker, maxThreads: 1 }, batching);
+      if (which !== 'a new thread') await warmUp();
+      const rows = many(600_000, (id) => ({ id, name: `row ${id}`, tags: [id] }));
+      const large = call(({ length }) => length, [rows]);
+      const behind = many(3, (i) => call((n) => n, [i]).orThrow());
+      expect((await errorOf(large)).code).toBe('worker-crashed');
+      expect(await Promise.all(behind)).toEqual([0, 1, 2]);
+      expect(threads.length).toBe(2);
+    },
+  );
 
   it('runs a crashed call again only if retry asks', async () => {
     const { call } = await warmPool({ maxThreads: 1 });

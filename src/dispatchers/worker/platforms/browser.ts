@@ -1,5 +1,5 @@
-import { startTimer } from '../../../primitives/timer.js';
 import { PROTOCOL, type Hello } from '../wire/protocol.js';
+import { browserClock } from './browser-clock.js';
 import type { Platform } from './platform.js';
 
 /** The parts of a worker's global scope that are used here. */
@@ -22,16 +22,27 @@ function urlOf(script: string): string {
 
 /** Web Workers. */
 export const browser: Platform = {
+  clock: browserClock,
+
   cores: () => globalThis.navigator?.hardwareConcurrency || 2,
 
   canBatch: () =>
     typeof SharedArrayBuffer === 'function' && globalThis.crossOriginIsolated !== false,
 
-  spawn: (entry) =>
-    new Worker('script' in entry ? urlOf(entry.script) : entry.module, { type: 'module' }),
+  locate(module) {
+    try {
+      return new URL(module, globalThis.document?.baseURI ?? globalThis.location?.href).href;
+    } catch {
+      // `new Worker` will refuse it too, and the calls are told why.
+      return String(module);
+    }
+  },
 
-  adopt(adopted, events) {
-    const worker = adopted as Worker;
+  spawn: (entry) =>
+    new Worker('script' in entry ? urlOf(entry.script) : entry.url, { type: 'module' }),
+
+  adopt(create, events) {
+    const worker = create() as Worker;
     worker.addEventListener('message', ({ data }) => events.onMessage(data));
     worker.addEventListener('error', (event) => {
       event.preventDefault();
@@ -52,8 +63,6 @@ export const browser: Platform = {
     poll: () => false,
     close: () => port.close(),
   }),
-
-  backgroundTimer: startTimer,
 
   greet() {
     if (!scope.WorkerGlobalScope) return;

@@ -5,6 +5,7 @@ import type { Platform } from './platform.js';
 let current: Platform | undefined;
 
 export function currentPlatform(): Platform {
-  const isNode = typeof globalThis.process?.getBuiltinModule === 'function';
-  return (current ??= isNode ? createNodePlatform() : browser);
+  const { process } = globalThis;
+  const isNode = typeof process?.getBuiltinModule === 'function';
+  return (current ??= isNode ? createNodePlatform(process) : browser);
 }

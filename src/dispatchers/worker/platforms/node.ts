@@ -1,50 +1,26 @@
 import type * as WorkerThreads from 'node:worker_threads';
 import { PROTOCOL } from '../wire/protocol.js';
 import { browser } from './browser.js';
+import { createNodeClock } from './node-clock.js';
+import { workerSource } from './node-entry.js';
+import { flusherOf } from './node-output.js';
+import { storeFreeRunner } from './node-stores.js';
 import type { Platform } from './platform.js';
-
-/** Node makes these global for a script. Code from elsewhere would take them for its own. */
-const FORGET_SCRIPT_GLOBALS =
-  "for (const name of ['module', 'exports', '__filename', '__dirname']) delete globalThis[name];";
-
-/**
- * A thread's output stream holds writes back until the main thread has taken the one before, so all
- * but a task's first line would arrive after its result, or never. Returns a function that sends
- * them now. Sending each at once instead would let a loop that prints swamp the main thread.
- */
-function flusherOf(stream: NodeJS.WriteStream): () => void {
-  const send = stream?.constructor.name === 'WritableWorkerStdio' && stream._writev?.bind(stream);
-  let stopWaiting: (() => void) | undefined;
-  if (send) {
-    stream._writev = (chunks, done) => {
-      const taken = (): void => {
-        if (stopWaiting !== taken) return;
-        stopWaiting = undefined;
-        done();
-      };
-      send(chunks, (stopWaiting = taken));
-    };
-  }
-  return () => stopWaiting?.();
-}
 
 /**
  * `worker_threads`, on Node, Bun and Deno. Built-in modules are fetched at run time rather than
  * imported, so that no bundler tries to resolve them for a web page.
  */
-export function createNodePlatform(): Platform {
+export function createNodePlatform(process: NodeJS.Process): Platform {
   const threads = process.getBuiltinModule('node:worker_threads');
-  const timers = process.getBuiltinModule('node:timers');
-
-  const hrefOf = (module: URL | string): string =>
-    typeof module === 'string' && !/^(file|data):/.test(module)
-      ? process.getBuiltinModule('node:url').pathToFileURL(module).href
-      : String(module);
+  const isNodeItself = !('Bun' in globalThis || 'Deno' in globalThis);
+  const outsideStores = storeFreeRunner(process);
+  const clock = createNodeClock(process, isNodeItself);
 
   /** Deno hands over a web port, which holds the process anew after each message. */
   function keepUnreferenced(port: MessagePort & { ref?(): void; unref?(): void }): void {
     const release = (): void =>
-      void timers.setImmediate(() => {
+      clock.nextTurn(() => {
         port.ref?.();
         port.unref?.();
       });
@@ -54,38 +30,37 @@ export function createNodePlatform(): Platform {
 
   let turnsLeft = 0;
   function turn(): void {
-    if (--turnsLeft) timers.setImmediate(turn);
+    if (--turnsLeft) clock.nextTurn(turn);
   }
 
   /** Holds the process for one whole turn, in which output that came with a result is read. */
   function linger(): void {
-    if (!turnsLeft) timers.setImmediate(turn);
+    if (!turnsLeft) clock.nextTurn(turn);
     turnsLeft = 2;
   }
 
   return {
+    clock: { ...clock, timer: (...args) => outsideStores(() => clock.timer(...args)) },
+
     cores: () => process.getBuiltinModule('node:os').availableParallelism(),
 
     // Deno's ports cannot be polled, so a thread's exit may overtake its last results.
     canBatch: () => browser.canBatch() && !('Deno' in globalThis),
 
+    locate: (module) =>
+      typeof module === 'string' && !/^(file|data):/.test(module)
+        ? process.getBuiltinModule('node:url').pathToFileURL(module).href
+        : String(module),
+
     spawn(entry, resourceLimits) {
-      // A module is imported from a script, since Node refuses a file under an inherited
-      // `--input-type`. The error is thrown anew, in case unhandled rejections are only warnings.
-      const script =
-        'script' in entry
-          ? entry.script
-          : `import(${JSON.stringify(hrefOf(entry.module))})` +
-            '.catch((error) => process.nextTick(() => { throw error; }));';
-      return new threads.Worker(`'use strict';${FORGET_SCRIPT_GLOBALS}${script}`, {
-        eval: true,
-        resourceLimits,
-      });
+      const source = workerSource(entry, isNodeItself);
+      return new threads.Worker(source, { eval: typeof source === 'string', resourceLimits });
     },
 
-    adopt(adopted, events) {
+    adopt(create, events) {
+      const adopted = outsideStores(create);
       // Bun and Deno have Web Workers too.
-      if (!('on' in adopted)) return browser.adopt(adopted, events);
+      if (!('on' in adopted)) return browser.adopt(() => adopted, events);
       const worker = adopted as WorkerThreads.Worker;
       let cause: unknown;
       worker.on('message', (message) => events.onMessage(message));
@@ -129,12 +104,6 @@ export function createNodePlatform(): Platform {
         },
         close: () => port.close(),
       };
-    },
-
-    backgroundTimer(ms, callback) {
-      // A longer delay would mean "at once". This one is 24 days.
-      const timer = timers.setTimeout(callback, Math.min(ms, 2 ** 31 - 1)).unref();
-      return () => timers.clearTimeout(timer);
     },
 
     greet() {

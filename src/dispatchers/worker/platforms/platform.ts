@@ -1,4 +1,5 @@
 import type { FromThread, ToThread } from '../wire/protocol.js';
+import type { Clock } from './clock.js';
 import type { ResourceLimits } from './resource-limits.js';
 
 /** One end of the channel between a pool and a thread. */
@@ -26,22 +27,25 @@ export interface ThreadEvents {
   onExit(cause: unknown, exitCode?: number): void;
 }
 
+export type Entry = { url: string } | { script: string };
+
 /** All that differs between `worker_threads` and Web Workers. */
 export interface Platform {
+  readonly clock: Clock;
   cores(): number;
   /** Whether tasks may be sent ahead: memory can be shared, and a crash loses no posted result. */
   canBatch(): boolean;
-  /** Starts a `Worker` from a module or from a script's text. */
-  spawn(entry: { module: URL | string } | { script: string }, limits?: ResourceLimits): object;
-  /** Takes charge of a `Worker`, whoever made it. */
-  adopt(worker: object, events: ThreadEvents): NativeThread;
+  /** The absolute URL of a module, as the working directory or the page's address is now. */
+  locate(module: URL | string): string;
+  /** Starts a `Worker` from a module's URL or from a script's text. */
+  spawn(entry: Entry, limits?: ResourceLimits): object;
+  /** Calls `create` for a `Worker`, and takes charge of that. */
+  adopt(create: () => object, events: ThreadEvents): NativeThread;
   /** A port that does not keep a pool's process alive, but does keep a thread. */
   port<Out extends ToThread | FromThread, In extends ToThread | FromThread>(
     port: MessagePort,
     side: 'pool' | 'thread',
   ): Port<Out, In>;
-  /** A timer that does not keep the process alive. Returns the function that stops it. */
-  backgroundTimer(ms: number, callback: () => void): () => void;
   /** Within a thread: sends the pool a `Hello`, and returns the port that stays here. */
   greet(): MessagePort | undefined;
   /** Within a thread: returns a function that sends on whatever has been printed so far. */

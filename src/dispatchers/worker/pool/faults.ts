@@ -35,3 +35,7 @@ export function startError(exit: Exit): InvocableError {
   const message = `A worker thread did not start (${describe(exit)}). ${fix}`;
   return new InvocableError('worker-start', message, exit.cause ? exit : undefined);
 }
+
+export function closedError(): InvocableError {
+  return new InvocableError('closed', 'The pool is closed. Start the call on an open one.');
+}

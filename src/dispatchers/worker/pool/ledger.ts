@@ -36,6 +36,11 @@ export class Ledger {
     return span * 2 <= most ? most - span : 0;
   }
 
+  /** Whether the thread has ever set out to read a large task. */
+  get hasRead(): boolean {
+    return !!this.#claims?.announced;
+  }
+
   /** Gives each task a ticket, and returns the message that carries them. */
   offer(tasks: readonly Task[]): Batch {
     const batch: Batch = [protocol.RUN, protocol.nextTicket(this.#ticket)];
@@ -90,7 +95,8 @@ export class Ledger {
     const unbegun: Task[] = [];
     const lost: Task[] = [];
     for (const task of this.tasks.splice(0).reverse()) {
-      const intact = this.#claim(task) && !task.moved?.length;
+      const unread = this.#claim(task) && task.ticket !== this.#claims!.announced;
+      const intact = unread && !task.moves?.moved.size;
       if (!task.job.ended) (intact ? unbegun : lost).push(task);
     }
     return { unbegun, lost };

@@ -1,59 +1,75 @@
 import { fire, List, type Listeners } from '../../../primitives/list.js';
-import { nextMacrotask } from '../../../primitives/next-macrotask.js';
 import { waitForDrain } from '../../../primitives/wait-for.js';
 import type { Job } from '../../dispatcher.js';
+import { within, type Clock } from '../platforms/clock.js';
 import { Backlog } from './backlog.js';
-import { crashError, startError, type Exit } from './faults.js';
+import { Crew, type CrewConfig } from './crew.js';
+import { startError, type Exit } from './faults.js';
 import type { Task } from './task.js';
-import { Thread, type ThreadConfig, type ThreadOwner } from './thread.js';
+import type { Thread, ThreadOwner } from './thread.js';
 
 /** A thread that has been silent for this long is on a long task, and loses those behind it. */
 const LONG_TASK_MS = 10;
 
-export interface PoolConfig extends ThreadConfig {
+/** How long a close with a time limit waits past it, for threads that were told to end. */
+const ENDING_MS = 200;
+
+export interface PoolConfig extends CrewConfig {
   /** Whether the threads know tasks by name. */
   readonly served: boolean;
-  readonly maxThreads: number;
-  readonly idleTimeout: number;
 }
 
-/** Decides which thread gets which task, and how many threads there are. */
+/** Decides which thread gets which task. */
 export class Scheduler implements ThreadOwner {
-  threads: Thread[] = [];
   readonly #config: PoolConfig;
+  readonly #clock: Clock;
   readonly #backlog: Backlog;
-  readonly #ending = new Set<Promise<unknown>>();
+  readonly #crew: Crew;
+  /** Told when no caller waits. */
   readonly #drainListeners: Listeners = new List();
+  /** Told when no aborted task runs either. */
+  readonly #restListeners: Listeners = new List();
   #busy = false;
   #dueSoon = false;
   #dueNextTurn = false;
-  /** Why a thread did not start. No other is tried until the backlog or a sound thread is gone. */
-  #startFailure: Exit | undefined;
-  #stopIdleTimer: (() => void) | undefined;
 
   constructor(config: PoolConfig) {
     this.#config = config;
+    this.#clock = config.platform.clock;
     this.#backlog = new Backlog(config.served, () => this.#scheduleSoon());
+    this.#crew = new Crew(config, this);
+    this.#crew.grow(0);
+    if (this.#crew.failure) this.#scheduleSoon();
   }
 
   add(job: Job): void {
     this.#backlog.add(job);
-    this.#setBusy(true);
+    if (!this.#busy) {
+      this.#busy = true;
+      this.#crew.wake();
+    }
     this.#scheduleSoon();
   }
 
-  /** Resolves `true` once no caller waits for the pool, or `false` after `ms`. */
-  drain(ms?: number): Promise<boolean> {
-    return waitForDrain(!this.#busy, this.#drainListeners, ms);
+  ready(): Promise<void> {
+    this.#scheduleSoon();
+    return this.#crew.ready();
   }
 
-  /** Cancels every job that is left, and ends the threads. */
-  async stop(): Promise<void> {
-    const held = this.threads.flatMap((thread) => thread.held.map(({ job }) => job));
-    for (const thread of this.threads) thread.terminate();
-    for (const job of [...held, ...this.#backlog.clear()]) job.cancel();
-    this.#stopIdleTimer?.();
-    await Promise.all(this.#ending);
+  /** Waits up to `ms` for the calls, cancels those that are left, and ends the threads. */
+  async close(ms: number): Promise<void> {
+    const clock = this.#clock;
+    const { terminateAfter } = this.#config;
+    const deadline = clock.now() + Math.max(0, ms) + terminateAfter;
+    // The limit is the user's, so their fake timers can bring it on. It also passes without them.
+    if (ms > 0) await within(clock, ms, waitForDrain(!this.#busy, this.#drainListeners, ms));
+
+    this.#crew.dismiss();
+    this.#cancelAll();
+    await within(clock, terminateAfter, this.#rest());
+
+    // A thread that is blocked in native code cannot end until that returns.
+    await within(clock, Math.max(0, deadline - clock.now()) + ENDING_MS, this.#crew.terminate());
   }
 
   onChange(): void {
@@ -61,7 +77,7 @@ export class Scheduler implements ThreadOwner {
     // Refilled from within its own message event, a thread could keep the event loop from turning.
     if (this.#dueNextTurn) return;
     this.#dueNextTurn = true;
-    nextMacrotask(() => {
+    this.#clock.nextTurn(() => {
       this.#dueNextTurn = false;
       this.#schedule();
     });
@@ -72,19 +88,25 @@ export class Scheduler implements ThreadOwner {
   }
 
   onEnd(thread: Thread, unreported?: Exit): void {
-    this.threads = this.threads.filter((other) => other !== thread);
-    const ended = thread.ended!;
-    this.#ending.add(ended);
-    void ended.then(() => this.#ending.delete(ended));
-
-    if (thread.proven && this.#startFailure) {
-      // This one did work, so the worker can load, and replacing it is no loop.
-      console.error('[invocables] between calls:', startError(this.#startFailure));
-      this.#startFailure = undefined;
-    }
-    if (unreported && !thread.proven) this.#startFailure ??= unreported;
-    else if (unreported) console.error('[invocables] between calls:', crashError(unreported));
+    this.#crew.remove(thread, unreported);
     this.#scheduleSoon();
+  }
+
+  get #threads(): readonly Thread[] {
+    return this.#crew.threads;
+  }
+
+  #cancelAll(): void {
+    // Taken back first, so that none begins while the one before it is being cancelled.
+    for (const thread of this.#threads) this.#backlog.putBack(thread.takeBack());
+    const held = this.#threads.flatMap((thread) => thread.held.map(({ job }) => job));
+    for (const job of [...held, ...this.#backlog.clear()]) job.cancel();
+  }
+
+  /** Resolves once no caller waits and no aborted task runs. */
+  #rest(): Promise<void> {
+    this.#scheduleSoon();
+    return new Promise((resolve) => this.#restListeners.add(resolve));
   }
 
   /** In a microtask, so that the calls of a burst are sent together. */
@@ -98,22 +120,27 @@ export class Scheduler implements ThreadOwner {
   }
 
   #schedule(): void {
-    const now = performance.now();
+    const now = this.#clock.now();
     const nimble: Thread[] = [];
-    for (const thread of this.threads) {
+    for (const thread of this.#threads) {
       if (thread.idle || now - thread.activeAt < LONG_TASK_MS) nimble.push(thread);
       else if (thread.held.length > 1) this.#backlog.putBack(thread.takeBack());
     }
     if (this.#backlog.size) this.#deal(nimble.sort((a, b) => a.held.length - b.held.length));
 
     // No task waits behind another while a thread is idle.
-    while (this.threads.some(isIdle) && (this.#backlog.size || this.#steal())) {
-      this.#deal(this.threads.filter(isIdle));
+    while (this.#threads.some(isIdle) && (this.#backlog.size || this.#steal())) {
+      this.#deal(this.#threads.filter(isIdle));
     }
-    if (!this.threads.some(isIdle)) this.#grow();
-    else if (!this.#stopIdleTimer) this.#retireIdle();
-    if (this.#startFailure) this.#reportStartFailure(this.#startFailure);
-    this.#setBusy(this.#hasCallers());
+    this.#crew.grow(this.#threads.some(isIdle) ? 0 : this.#countWaiting());
+    this.#crew.retireIdle();
+    if (this.#crew.failure) this.#reportStartFailure(this.#crew.failure);
+
+    this.#busy = this.#hasCallers();
+    const working = this.#busy || this.#threads.some(isCleaningUp);
+    this.#crew.update(working);
+    if (!this.#busy) fire(this.#drainListeners);
+    if (!working) fire(this.#restListeners);
   }
 
   /** Deals tasks round the threads like cards, so that they begin in about their order of arrival. */
@@ -135,7 +162,7 @@ export class Scheduler implements ThreadOwner {
 
   /** Takes back half of what some thread has not begun, and tells whether there was any. */
   #steal(): boolean {
-    for (const thread of this.threads) {
+    for (const thread of this.#threads) {
       if (thread.held.length < 2) continue;
       this.#backlog.putBack(thread.takeBack(thread.held.length / 2));
       if (this.#backlog.size) return true;
@@ -143,56 +170,32 @@ export class Scheduler implements ThreadOwner {
     return false;
   }
 
-  /** Starts a thread for each task that waits, up to the limit. */
-  #grow(): void {
-    let wanted = this.#backlog.size;
-    for (const thread of this.threads) {
-      wanted += thread.starting ? -1 : Math.max(0, thread.held.length - 1);
+  /** How many tasks wait that no starting thread will take. */
+  #countWaiting(): number {
+    let waiting = this.#backlog.size;
+    for (const thread of this.#threads) {
+      waiting += thread.starting ? -1 : Math.max(0, thread.held.length - 1);
     }
-    while (wanted-- > 0 && !this.#startFailure && this.threads.length < this.#config.maxThreads) {
-      try {
-        const thread = new Thread(this.#config, this);
-        thread.keepAlive(this.#busy);
-        this.threads.push(thread);
-      } catch (cause) {
-        this.#startFailure = { cause };
-      }
-    }
+    return waiting;
   }
 
   /** With no thread left, the waiting calls fail. Otherwise those threads do the work. */
   #reportStartFailure(failure: Exit): void {
-    if (this.threads.length && this.#hasCallers()) return;
-    this.#startFailure = undefined;
+    if (this.#threads.length && this.#hasCallers()) return;
+    // Threads that were started together fail together, and are one fault.
+    if (this.#threads.some((thread) => thread.starting)) return;
     const jobs = this.#backlog.clear();
     for (const job of jobs) job.reject(startError(failure));
-    if (!jobs.length) console.error('[invocables] between calls:', startError(failure));
+    this.#crew.giveUp(jobs.length > 0);
   }
 
   #hasCallers(): boolean {
-    return this.#backlog.size > 0 || this.threads.some((thread) => thread.busy);
+    return this.#backlog.size > 0 || this.#threads.some((thread) => thread.busy);
   }
+}
 
-  #setBusy(busy: boolean): void {
-    if (busy === this.#busy) return;
-    this.#busy = busy;
-    for (const thread of this.threads) thread.keepAlive(busy);
-    if (!busy) fire(this.#drainListeners);
-  }
-
-  /** One timer for the pool, since setting one after every task would slow each round trip. */
-  #retireIdle(): void {
-    const { idleTimeout, platform } = this.#config;
-    const now = performance.now();
-    let next = Infinity;
-    for (const thread of this.threads.filter(isIdle)) {
-      const left = thread.activeAt + idleTimeout - now;
-      if (left <= 0) thread.terminate();
-      else next = Math.min(next, left);
-    }
-    this.#stopIdleTimer =
-      next < Infinity ? platform.backgroundTimer(next, () => this.#retireIdle()) : undefined;
-  }
+function isCleaningUp(thread: Thread): boolean {
+  return thread.cleaningUp;
 }
 
 function isIdle(thread: Thread): boolean {

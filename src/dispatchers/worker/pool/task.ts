@@ -3,8 +3,10 @@ import { callScope } from '../../../invocables/call-scope.js';
 import type { AnyFunction } from '../../../invocables/invocable.js';
 import { taskOf } from '../../../tasks/define-tasks.js';
 import type { Job } from '../../dispatcher.js';
-import { isSmallAndPlain, notCloneable, wrap } from '../wire/parcel.js';
+import { notCloneable, wrap } from '../wire/parcel.js';
 import type { Code, Envelope } from '../wire/protocol.js';
+import type { Moves } from '../wire/transfer.js';
+import { areSmallAndPlain } from '../wire/weight.js';
 
 /** A job that is ready to be sent. It is made late, so that a waiting call holds few objects. */
 export interface Task {
@@ -14,7 +16,7 @@ export interface Task {
   readonly code: Code;
   /** Absent if the arguments are a little plain data, which goes into the batch as it is. */
   readonly envelope: Envelope | undefined;
-  readonly moved: Transferable[] | undefined;
+  readonly moves: Moves | undefined;
   /** Whether it may be sent ahead, at the risk of being taken back and sent again. */
   readonly small: boolean;
   /** Its number on the thread that holds it. */
@@ -65,19 +67,19 @@ export function prepareTask(job: Job, order: number, served: boolean): Task {
     order,
     code,
     envelope: undefined,
-    moved: undefined,
+    moves: undefined,
     small: true,
     ticket: 0,
   };
   const { args } = job;
   try {
     const scoped = args.includes(callScope);
-    if (!scoped && isSmallAndPlain(args)) return task;
+    if (!scoped && areSmallAndPlain(args)) return task;
 
     const at = [...args.keys()].filter((index) => args[index] === callScope);
     const scope = scoped ? { at, id: job.id, attempt: job.attempt } : undefined;
-    const { parcel, moved, small } = wrap(args.map((arg) => (arg === callScope ? null : arg)));
-    return { ...task, envelope: { args: parcel, scope }, moved, small };
+    const { parcel, moves, small } = wrap(args.map((arg) => (arg === callScope ? null : arg)));
+    return { ...task, envelope: { args: parcel, scope }, moves, small };
   } catch (cause) {
     throw notCloneable('An argument', cause);
   }

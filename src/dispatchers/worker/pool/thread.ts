@@ -1,11 +1,11 @@
 import { err, ok } from 'neverthrow';
 import { isObject } from '../../../check-options.js';
-import { nextMacrotask } from '../../../primitives/next-macrotask.js';
 import type { Job } from '../../dispatcher.js';
 import { notCloneable, unwrap, wrap } from '../wire/parcel.js';
 import type { NativeThread, Platform, Port } from '../platforms/platform.js';
 import * as protocol from '../wire/protocol.js';
-import type { FromThread, Hello, ToThread } from '../wire/protocol.js';
+import type { FailedStart, FromThread, Hello, LargeResult, ToThread } from '../wire/protocol.js';
+import { beginMove } from '../wire/transfer.js';
 import { crashError, type Exit } from './faults.js';
 import { Ledger } from './ledger.js';
 import type { Task } from './task.js';
@@ -30,7 +30,7 @@ export interface ThreadOwner {
 /** The pool's side of one thread: its start, what it says, and its end, however that comes. */
 export class Thread {
   /** When it last finished a task, or got one while it had none. */
-  activeAt = performance.now();
+  activeAt = 0;
   /** Whether it has ever begun a task. One that ends before then did not start properly. */
   proven = false;
   /** Resolves when it has been told to end, and has. */
@@ -43,6 +43,8 @@ export class Thread {
   #port: Port<ToThread, FromThread> | undefined;
   /** The last task that was given up while it ran. Nothing is sent until it is over. */
   #abandoned: Task | undefined;
+  /** Says whose result the next message holds. */
+  #announced: LargeResult | undefined;
   #stopTimer: (() => void) | undefined;
   #polling = false;
 
@@ -50,14 +52,14 @@ export class Thread {
     this.#config = config;
     this.#owner = owner;
     this.#ledger = new Ledger(config.batches);
-    this.#native = config.platform.adopt(config.createWorker(), {
+    this.#native = config.platform.adopt(config.createWorker, {
       onMessage: (message) => this.#greet(message),
       onExit: (cause, exitCode) => this.#exit({ cause, exitCode }),
     });
     this.#setTimer(config.startTimeout, () => {
       const late = `it did not call serveTasks within the startTimeout of ${config.startTimeout} ms`;
       // If this thread was the one that was held up, the greeting is waiting to be read.
-      nextMacrotask(() => {
+      config.platform.clock.nextTurn(() => {
         if (this.starting) this.#exit({ cause: new Error(late) });
       });
     });
@@ -81,6 +83,11 @@ export class Thread {
     return this.held.some(({ job }) => !job.ended);
   }
 
+  /** Whether it runs a task that was aborted, and still has time to clean up. */
+  get cleaningUp(): boolean {
+    return !!this.#abandoned;
+  }
+
   /** How many more tasks it should get now. */
   get room(): number {
     return this.#port && !this.#abandoned ? this.#ledger.room : 0;
@@ -99,15 +106,16 @@ export class Thread {
       return this.send(tasks.slice(1));
     }
     try {
-      this.#port!.post(this.#ledger.offer(tasks), first.moved);
+      const batch = this.#ledger.offer(tasks);
+      if (!first.small) this.#port!.post([protocol.LARGE_TASK, first.ticket]);
+      this.#port!.post(batch, first.moves && beginMove(first.moves));
     } catch (cause) {
       if (tasks.length === 1) first.job.reject(notCloneable('An argument', cause));
       else for (const task of tasks) this.send([task]);
       return;
     }
-    if (!first.small) this.#port!.post([protocol.SENT, first.ticket]);
-    if (first.moved?.length) first.job.markMoved();
-    if (!this.held.length) this.activeAt = performance.now();
+    if (first.moves?.moved.size) first.job.markMoved();
+    if (!this.held.length) this.#markActive();
     for (const task of tasks) {
       task.job.onAbort = this.#onAbort;
       this.#ledger.tasks.push(task);
@@ -132,27 +140,26 @@ export class Thread {
 
   #greet(message: unknown): void {
     if (this.#port || this.ended || !isObject(message) || !('invocables' in message)) return;
-    const { invocables, port } = message as unknown as Hello;
-    if (invocables !== protocol.PROTOCOL) {
+    const said = message as unknown as Hello | FailedStart;
+    if (said.invocables !== protocol.PROTOCOL) {
       return this.#exit({ cause: new Error('it runs another version of invocables') });
     }
+    if ('cause' in said) return this.#exit({ cause: unwrap(...said.cause) });
     this.#clearTimer();
-    this.#port = this.#config.platform.port(port, 'pool');
+    this.#port = this.#config.platform.port(said.port, 'pool');
     this.#port.listen(
       (received) => this.#receive(received),
-      (cause) => {
-        this.#collect();
-        this.#spoil(this.held[0], notCloneable('What Main returned or reported', cause));
-      },
+      (cause) => this.#receiveUnreadable(cause),
     );
     const { share } = this.#ledger;
     if (share) this.#port.post(share);
-    this.activeAt = performance.now();
+    this.#markActive();
     this.#owner.onChange();
   }
 
   #receive(message: FromThread): void {
     if (this.ended) return;
+    this.#announced = message[0] === protocol.LARGE_RESULT ? message : undefined;
     if (message[0] === protocol.TALLIED) this.#ledger.tally!.acknowledge();
     this.#collect();
     switch (message[0]) {
@@ -166,9 +173,8 @@ export class Thread {
       case protocol.FAILED:
         this.#release(message[1])?.resolve(err(unwrap(message[2], message[3])));
         return this.#afterResult();
-      case protocol.OVER:
-        this.#release(message[1]);
-        return this.#afterResult();
+      case protocol.STRANDED:
+        return this.#loseResult(message[1], true, unwrap(message[2], message[3]));
       case protocol.REPORT: {
         const [, ticket, report, value, packed] = message;
         const reported = this.#ledger.running(ticket)?.job.report(unwrap(value, packed));
@@ -184,6 +190,24 @@ export class Thread {
       case protocol.CRASHED:
         return this.#exit({ cause: unwrap(message[1], message[2]) });
     }
+  }
+
+  /** A message that was not announced as a result can only have been a report. */
+  #receiveUnreadable(cause: unknown): void {
+    const announced = this.#announced;
+    this.#announced = undefined;
+    this.#collect();
+    const error = notCloneable('What Main returned or reported', cause);
+    if (announced) this.#loseResult(announced[1], announced[2], error);
+    else this.#spoil(this.held[0], error);
+  }
+
+  /** Ends a call whose result did not cross. That is no failure if nobody wanted the value. */
+  #loseResult(ticket: number, succeeded: boolean, error: unknown): void {
+    const job = this.#release(ticket);
+    if (succeeded && job?.dropsValue) job.resolve(undefined);
+    else job?.reject(error);
+    this.#afterResult();
   }
 
   /** Takes the results that are next in line from shared memory. */
@@ -210,7 +234,7 @@ export class Thread {
   #afterResult(): void {
     if (this.#polling) return;
     this.#poll(this.held.length);
-    this.activeAt = performance.now();
+    this.#markActive();
     this.#owner.onChange();
   }
 
@@ -243,7 +267,8 @@ export class Thread {
     if (task !== this.held.at(-1)) return;
     this.#abandoned = task;
     const replace = (): void => {
-      this.#poll(this.held.length);
+      // A result may be two messages.
+      this.#poll(2 * this.held.length);
       if (this.#abandoned !== task) return this.#owner.onChange();
       // The results of earlier tasks must not go down with the thread.
       if (this.busy) this.#setTimer(1, replace);
@@ -264,14 +289,18 @@ export class Thread {
     if (this.ended) return;
     const { unbegun, lost } = this.#ledger.clear();
     for (const { job } of lost) job.reject(crashError(exit));
-    this.proven ||= lost.length > 0;
+    this.proven ||= lost.length > 0 || this.#ledger.hasRead;
     this.#owner.onReturn(unbegun);
     this.terminate(lost.length || this.#abandoned ? undefined : exit);
   }
 
+  #markActive(): void {
+    this.activeAt = this.#config.platform.clock.now();
+  }
+
   #setTimer(ms: number, callback: () => void): void {
     this.#clearTimer();
-    this.#stopTimer = this.#config.platform.backgroundTimer(ms, callback);
+    this.#stopTimer = this.#config.platform.clock.timer(ms, callback);
   }
 
   #clearTimer(): void {

@@ -10,16 +10,22 @@ const PRELUDE = `'use strict';
 const __name = (fn, value) => Object.defineProperty(fn, 'name', { value, configurable: true });
 const __vite_ssr_dynamic_import__ = (specifier) => import(specifier);`;
 
+/** What stack traces call the code that is compiled here. */
+const FILE_NAME = 'invocables-inline-function';
+
 /** What an arrow function finds as its `this`, which stayed on the other thread. */
 const LOST_THIS = new Proxy({}, { get: reachThis, set: reachThis });
 
+class LostThisError extends ReferenceError {}
+
 function reachThis(): never {
-  throw new ReferenceError('this is not defined');
+  throw new LostThisError('this is not defined');
 }
 
 function evaluate(expression: string): unknown {
+  const body = `${PRELUDE}\nreturn (${expression}\n);\n//# sourceURL=${FILE_NAME}`;
   // eslint-disable-next-line @typescript-eslint/no-implied-eval -- Only a function's source gets here.
-  return new Function(`${PRELUDE}\nreturn (${expression}\n);`).call(LOST_THIS);
+  return new Function(body).call(LOST_THIS);
 }
 
 function build(source: string): AnyFunction {
@@ -52,11 +58,30 @@ export function compile(source: string): AnyFunction {
   return fn;
 }
 
-/** If an inline function threw because it reached outside itself, says so and how to fix it. */
-export function explain(thrown: unknown, source: string): unknown {
-  if (!isError(thrown) || thrown.name !== 'ReferenceError') return thrown;
+/** The first line of an error's stack that names a place in the code. */
+function topFrame({ stack }: Error): string | undefined {
+  return /^(\s+at |\S*@).*:\d+.*$/m.exec(String(stack))?.[0];
+}
+
+/** Whether the stack shows that other code threw this. Not every engine or setting lets it show. */
+function aroseElsewhere(error: Error): boolean {
+  const namesOurs = topFrame(evaluate('new Error()') as Error)?.includes(FILE_NAME);
+  return !!namesOurs && topFrame(error)?.includes(FILE_NAME) === false;
+}
+
+/** The variable that an inline function missed, if that is what it threw at, and not its imports. */
+function missedVariable(thrown: unknown, source: string): string | undefined {
+  if (!isError(thrown) || thrown.name !== 'ReferenceError') return;
+  if (thrown instanceof LostThisError) return 'this';
   const match = /^(\S+) is not defined$|^Can't find variable: (\S+)$/.exec(thrown.message);
   const name = match?.[1] ?? match?.[2];
+  const words = source.split(/[^\p{ID_Continue}$]+/u);
+  return name && words.includes(name) && !aroseElsewhere(thrown) ? name : undefined;
+}
+
+/** If an inline function threw because it reached outside itself, says so and how to fix it. */
+export function explain(thrown: unknown, source: string): unknown {
+  const name = missedVariable(thrown, source);
   if (!name) return thrown;
 
   if (/^__vi(te_ssr)?_import_\d+__$/.test(name)) {

@@ -3,11 +3,13 @@ import { fromThrown, fromValue, isThenable, type Outcome } from '../../../outcom
 import { List } from '../../../primitives/list.js';
 import { findTask } from '../../../tasks/find-task.js';
 import { Claims } from '../wire/claims.js';
-import { isSmallAndPlain, notCloneable, unwrap, wrap } from '../wire/parcel.js';
+import { notCloneable, unwrap, wrap } from '../wire/parcel.js';
 import type { Port } from '../platforms/platform.js';
 import * as protocol from '../wire/protocol.js';
 import type { Batch, Code, Envelope, FromThread, ToThread } from '../wire/protocol.js';
 import { Tally } from '../wire/tally.js';
+import { beginMove } from '../wire/transfer.js';
+import { isSmallAndPlain } from '../wire/weight.js';
 import { readBatch } from './batch.js';
 import { compile, explain } from './inline-function.js';
 import { TaskScope } from './task-scope.js';
@@ -22,8 +24,8 @@ export class Runner {
   #tally: Tally | undefined;
   #working = false;
   #crashed = false;
-  /** Why the last message could not be read, if it could not. */
-  #unreadable: Error | undefined;
+  /** The ticket of the large task that the next message holds. */
+  #announced: number | undefined;
   /** The running task, if it has a scope and may still report. */
   #scoped: { ticket: number; scope: TaskScope } | undefined;
   /** Those who wait for `onProgress` to finish, by the report's number. */
@@ -39,7 +41,7 @@ export class Runner {
     this.#flushOutput = flushOutput;
     port.listen(
       (message) => this.#receive(message),
-      (cause) => (this.#unreadable = notCloneable('An argument', cause)),
+      (cause) => this.#refuse(cause),
     );
   }
 
@@ -50,13 +52,11 @@ export class Runner {
   }
 
   #receive(message: ToThread): void {
-    const unreadable = this.#unreadable;
-    this.#unreadable = undefined;
+    this.#announced = undefined;
     switch (message[0]) {
-      case protocol.SENT:
-        if (unreadable && this.#claims?.take(message[1]) !== false) {
-          this.#post([protocol.FAILED, message[1]], unreadable);
-        }
+      case protocol.LARGE_TASK:
+        this.#announced = message[1];
+        if (this.#claims) this.#claims.announced = message[1];
         return;
       case protocol.SHARE:
         this.#claims = new Claims(message[1]);
@@ -77,6 +77,14 @@ export class Runner {
         TaskScope.abort(scope, unwrap(message[2], message[3]));
       }
     }
+  }
+
+  /** Fails the task whose message could not be read. */
+  #refuse(cause: unknown): void {
+    const ticket = this.#announced;
+    this.#announced = undefined;
+    if (!ticket || this.#claims?.take(ticket) === false) return;
+    this.#post([protocol.FAILED, ticket], notCloneable('An argument', cause));
   }
 
   async #work(): Promise<void> {
@@ -161,26 +169,25 @@ export class Runner {
       if (this.#tally.mustAnnounce()) this.#port.post([protocol.TALLIED]);
       return;
     }
+    const succeeded = outcome.isOk();
     try {
-      const small = outcome.isOk()
-        ? this.#post([protocol.SUCCEEDED, ticket], outcome.value)
-        : this.#post([protocol.FAILED, ticket], outcome.error);
-      if (!small) this.#port.post([protocol.OVER, ticket]);
+      const head = [succeeded ? protocol.SUCCEEDED : protocol.FAILED, ticket];
+      const value = succeeded ? outcome.value : outcome.error;
+      this.#post(head, value, [protocol.LARGE_RESULT, ticket, succeeded]);
     } catch (cause) {
-      const what = outcome.isOk() ? "Main's value" : "Main's error";
-      this.#post([protocol.FAILED, ticket], notCloneable(what, cause));
+      if (succeeded) this.#post([protocol.STRANDED, ticket], notCloneable("Main's value", cause));
+      else this.#post([protocol.FAILED, ticket], notCloneable("Main's error", cause));
     }
   }
 
-  /** Posts a message that ends in a parcel, and tells whether that is sure to be readable. */
-  #post(message: unknown[], value: unknown): boolean {
+  /** Posts a message that ends in a parcel. `announcement` goes first if the value is large. */
+  #post(message: unknown[], value: unknown, announcement?: FromThread): void {
     if (isSmallAndPlain(value)) {
       message.push(value);
-      this.#port.post(message as FromThread);
-      return true;
+      return this.#port.post(message as FromThread);
     }
-    const { parcel, moved, small } = wrap(value);
-    this.#port.post([...message, ...parcel] as FromThread, moved);
-    return small;
+    const { parcel, moves, small } = wrap(value);
+    if (announcement && !small) this.#port.post(announcement);
+    this.#port.post([...message, ...parcel] as FromThread, beginMove(moves));
   }
 }

@@ -1,9 +1,12 @@
 import { isObject, mustBe } from '../../../check-options.js';
 import type { Tasks } from '../../../tasks/define-tasks.js';
 import { currentPlatform } from '../platforms/current.js';
+import { watchStart } from '../platforms/failed-start.js';
 import { Runner } from './runner.js';
 
 let serving = false;
+// As this module loads, which is before the worker's own set-up can fail.
+const stopWatchingStart = watchStart();
 
 /**
  * Serves named tasks to the `WorkerPool` that started this thread. Call it once in the worker's
@@ -26,6 +29,7 @@ export function serveTasks<T extends Tasks<T>>(tasks: T): void {
     );
   }
   serving = true;
+  stopWatchingStart();
   const runner = new Runner(platform.port(port, 'thread'), tasks, platform.watchOutput());
   platform.onCrash((cause) => runner.crash(cause));
 }

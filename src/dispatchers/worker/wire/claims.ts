@@ -4,6 +4,7 @@ export const MOST_AHEAD = 1024;
 // Twice that, because a batch that cannot be cloned uses up its tickets and is sent again.
 export const SLOTS = 2 * MOST_AHEAD;
 const PACE = SLOTS;
+const ANNOUNCED = SLOTS + 1;
 
 /**
  * Memory that a pool shares with one thread, to settle who owns a task that was sent ahead. The
@@ -14,7 +15,7 @@ export class Claims {
   readonly buffer: SharedArrayBuffer;
   readonly #cells: Int32Array;
 
-  constructor(buffer = new SharedArrayBuffer((SLOTS + 1) * Int32Array.BYTES_PER_ELEMENT)) {
+  constructor(buffer = new SharedArrayBuffer((SLOTS + 2) * Int32Array.BYTES_PER_ELEMENT)) {
     this.buffer = buffer;
     this.#cells = new Int32Array(buffer);
   }
@@ -34,5 +35,17 @@ export class Claims {
 
   set pace(tasksPerSecond: number) {
     Atomics.store(this.#cells, PACE, Math.min(tasksPerSecond, 1e9));
+  }
+
+  /**
+   * The ticket of the last large task that the thread set out to read, or 0. Reading one can exhaust
+   * the thread's memory before it takes the ticket, and this shows which task was to blame.
+   */
+  get announced(): number {
+    return Atomics.load(this.#cells, ANNOUNCED);
+  }
+
+  set announced(ticket: number) {
+    Atomics.store(this.#cells, ANNOUNCED, ticket);
   }
 }

@@ -1,65 +1,18 @@
 import { isObject } from '../../../check-options.js';
 import { InvocableError } from '../../../errors.js';
 import { isError } from '../../../outcome.js';
-import { forEachValue, isContainer } from '../../../transport/graph.js';
-import { isBuffer, isSlice, needsStandIn, pack, unpack } from '../../../transport/pack.js';
+import { isContainer } from '../../../transport/graph.js';
+import { isBuffer, isSlice, needsStandIn, packPartly, unpack } from '../../../transport/pack.js';
 import type { Parcel } from './protocol.js';
-import { transfersOf } from './transfer.js';
-
-/** Up to about this many bytes, sending a value twice costs less than a round trip. */
-const SMALL = 2048;
+import { Survey } from './survey.js';
+import { transfersOf, type Moves } from './transfer.js';
+import { isSimple } from './weight.js';
 
 export interface Wrapped {
   parcel: Parcel;
-  /** What moves with it. */
-  moved: Transferable[];
-  /** Whether it is cheap to send again, and moves nothing. */
+  moves: Moves;
+  /** Whether it is cheap to send again, and nothing in it is marked to move. */
   small: boolean;
-}
-
-/** Whether a value is a primitive that can be cloned. */
-function isSimple(value: unknown): boolean {
-  const type = typeof value;
-  return value === null || (type !== 'object' && type !== 'function' && type !== 'symbol');
-}
-
-/** Roughly the bytes of one value, without what it contains. */
-function weigh(value: unknown): number {
-  if (typeof value === 'string') return 8 + value.length;
-  if (!isObject(value) || value instanceof Date || isContainer(value)) return 8;
-  if (ArrayBuffer.isView(value)) return isBuffer(value) ? value.length : weigh(value.buffer);
-  if (value instanceof ArrayBuffer) return value.byteLength;
-  return typeof SharedArrayBuffer === 'function' && value instanceof SharedArrayBuffer
-    ? 8
-    : Infinity;
-}
-
-function isSmall(bytes: number): boolean {
-  return bytes <= SMALL;
-}
-
-/**
- * Whether a value is a little plain data: primitives, in arrays and plain objects. Most are, and can
- * be posted as they are. The limit on size also ends the walk at a cycle.
- */
-export function isSmallAndPlain(value: unknown): boolean {
-  return isSmall(addPlainWeight(value, 0));
-}
-
-function addPlainWeight(value: unknown, before: number): number {
-  if (!isObject(value)) return isSimple(value) ? before + weigh(value) : Infinity;
-  let bytes = before + 8;
-  if (Array.isArray(value)) {
-    for (let i = 0; i < value.length && isSmall(bytes); i++)
-      bytes = addPlainWeight(value[i], bytes);
-    return bytes;
-  }
-  if (Object.getPrototypeOf(value) !== Object.prototype) return Infinity;
-  for (const key in value) {
-    if (!isSmall(bytes)) break;
-    bytes = addPlainWeight(value[key], bytes + key.length);
-  }
-  return bytes;
 }
 
 function canClone(value: unknown): boolean {
@@ -77,49 +30,45 @@ function isOpaque(value: object): boolean {
   return isContainer(value) && !Object.keys(value).length;
 }
 
-/** Readies a value for `postMessage`. It is copied only if a clone would lose something of it. */
+/** Readies a value for `postMessage`. Only what leads to a part that a clone would lose is copied. */
 export function wrap(value: unknown): Wrapped {
+  const marked = new Set<object>();
   const moved = new Set<object>();
-  const shared = new Set<object>();
-  let mustPack = false;
-  let bytes = 0;
-
+  const sliced = new Set<object>();
   const noteMemory = (part: object): void => {
-    for (const buffer of transfersOf(part) ?? []) moved.add(buffer);
-    if (isBuffer(part) && isSlice(part)) shared.add(part.buffer);
+    const buffers = transfersOf(part);
+    if (buffers) marked.add(part);
+    if (buffers) for (const buffer of buffers) moved.add(buffer);
+    if (isBuffer(part) && isSlice(part)) sliced.add(part.buffer);
   };
-  const inspect = (part: unknown): void => {
-    if (isSmall(bytes)) bytes += weigh(part);
-    if (!isObject(part)) return;
+
+  const survey = new Survey(value);
+  const lossy: object[] = [];
+  for (const part of survey.parts) {
     noteMemory(part);
-    mustPack ||= needsStandIn(part);
-  };
-  forEachValue(value, inspect, (part) => !isError(part) && isContainer(part));
+    if (needsStandIn(part)) lossy.push(part);
+  }
 
   let parcel: Parcel = [value];
-  if (mustPack) {
+  if (lossy.length) {
+    const isSound = survey.apartFrom(lossy);
     const moves = (part: unknown): boolean =>
       isObject(part) && (moved.has(part) || !!transfersOf(part)?.includes(part));
-    const packed = pack(
-      value,
-      (leaf) => moves(leaf) || canClone(leaf),
-      (part) => {
-        // Only packing finds out which of an error's fields cross.
-        noteMemory(part);
-        return moves(part) || isOpaque(part);
-      },
-    );
-    // Innermost first, so that the clone does not recurse down a chain of causes.
-    parcel = [undefined, { standIns: packed.standIns.reverse(), value: packed.value }];
+    const keepsWhole = (part: object): boolean => {
+      // Only packing finds out which of an error's fields cross.
+      noteMemory(part);
+      return isSound(part) || moves(part) || isOpaque(part);
+    };
+    parcel = [undefined, packPartly(value, (leaf) => moves(leaf) || canClone(leaf), keepsWhole)];
   }
 
   // A slice is copied out. Moving the memory behind it would take other Buffers' bytes along.
-  for (const buffer of shared) moved.delete(buffer);
-  return { parcel, moved: [...moved] as Transferable[], small: isSmall(bytes) && !moved.size };
+  for (const buffer of sliced) moved.delete(buffer);
+  return { parcel, moves: { marked, moved }, small: survey.small && !marked.size };
 }
 
 export function unwrap(...[value, packed]: Parcel): unknown {
-  return packed ? unpack(packed) : value;
+  return packed ? unpack(packed, packed.copies) : value;
 }
 
 /** The error for a value that `wrap` or `postMessage` threw at, or that could not be read. */

@@ -1,9 +1,9 @@
 // What a pool and its threads say to each other, on every platform. Messages are arrays because a
 // structured clone of one is much cheaper than that of an object with named fields.
-import type { Packed } from '../../../transport/pack.js';
+import type { PartlyPacked } from '../../../transport/pack.js';
 
 /** Raised when the messages change, so that two versions of the package do not misread each other. */
-export const PROTOCOL = 1;
+export const PROTOCOL = 2;
 
 /**
  * A thread speaks first, once it serves: a browser drops what is sent to a worker that does not
@@ -14,11 +14,17 @@ export interface Hello {
   port: MessagePort;
 }
 
+/** What a thread says in place of `Hello` if its set-up fails in a way that does not end it. */
+export interface FailedStart {
+  invocables: number;
+  cause: Parcel;
+}
+
 /** What to run: a served task, or a function's source. */
 export type Code = { name: string } | { source: string };
 
 /** A value as it is, or else packed. */
-export type Parcel = [value: unknown, packed?: Packed];
+export type Parcel = [value: unknown, packed?: PartlyPacked];
 
 /** The arguments of a task that has a scope, or more than a little plain data. */
 export interface Envelope {
@@ -34,8 +40,8 @@ export const SHARE = 0;
 export const RUN = 1;
 export const ABORT = 2;
 export const REPORTED = 3;
-/** Follows each large task, in case that one cannot be read. */
-export const SENT = 4;
+/** Comes just before each large task, in case that one cannot be read. */
+export const LARGE_TASK = 4;
 
 /**
  * Tasks with consecutive tickets. Each is its code, the number of its arguments, and those; or its
@@ -47,7 +53,7 @@ export type ToThread =
   | [type: typeof SHARE, claims: SharedArrayBuffer, tally: SharedArrayBuffer]
   | Batch
   | [type: typeof ABORT, ticket: number, ...reason: Parcel]
-  | [type: typeof SENT, ticket: number]
+  | [type: typeof LARGE_TASK, ticket: number]
   | [type: typeof REPORTED, report: number];
 
 export const SUCCEEDED = 5;
@@ -57,14 +63,19 @@ export const REPORT = 7;
 export const SPOILED = 8;
 /** An uncaught error in a browser, which does not end the thread by itself. */
 export const CRASHED = 9;
-/** Follows each large result, in case that one cannot be read. */
-export const OVER = 10;
+/** Comes just before each large result, in case that one cannot be read. */
+export const LARGE_RESULT = 10;
 /** There are results in the tally. */
 export const TALLIED = 11;
+/** The task succeeded, but its value cannot be cloned. The parcel says why. */
+export const STRANDED = 12;
+
+export type LargeResult = [type: typeof LARGE_RESULT, ticket: number, succeeded: boolean];
 
 export type FromThread =
-  | [type: typeof OVER, ticket: number]
-  | [type: typeof SUCCEEDED | typeof FAILED | typeof SPOILED, ticket: number, ...value: Parcel]
+  | LargeResult
+  | [type: typeof SUCCEEDED, ticket: number, ...value: Parcel]
+  | [type: typeof FAILED | typeof SPOILED | typeof STRANDED, ticket: number, ...error: Parcel]
   | [type: typeof REPORT, ticket: number, report: number, ...value: Parcel]
   | [type: typeof TALLIED]
   | [type: typeof CRASHED, ...cause: Parcel];

@@ -1,0 +1,22 @@
+/**
+ * Time for a pool's own housekeeping. Threads run in real time whatever a user's test has faked, so
+ * a clock uses nothing that fake timers replace, even if they were there before it.
+ */
+export interface Clock {
+  /** Milliseconds since some fixed moment. */
+  now(): number;
+  /** A timer that does not keep the process alive. Returns the function that stops it. */
+  timer(ms: number, callback: () => void): () => void;
+  /** Runs `callback` on a later turn of the event loop. */
+  nextTurn(callback: () => void): void;
+}
+
+/** A timer takes a longer delay to mean "at once". This one is 24 days, and stands for never. */
+export const LONGEST_DELAY = 2 ** 31 - 1;
+
+/** Resolves when `promise` does, or after `ms`. */
+export function within(clock: Clock, ms: number, promise: Promise<unknown>): Promise<unknown> {
+  let stop: () => void;
+  const late = new Promise<void>((resolve) => (stop = clock.timer(ms, resolve)));
+  return Promise.race([promise, late]).finally(() => stop());
+}

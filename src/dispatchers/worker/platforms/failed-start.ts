@@ -1,0 +1,26 @@
+import { fromThrown } from '../../../outcome.js';
+import { wrap } from '../wire/parcel.js';
+import { PROTOCOL, type FailedStart } from '../wire/protocol.js';
+import { browserClock } from './browser-clock.js';
+
+/**
+ * Within a Web Worker, tells the pool of a rejection that nobody handles, until the function that
+ * this returns is called. That is all that a failed set-up leaves behind when it is an async
+ * function, as webpack makes of a top-level await. Node ends such a thread by itself.
+ */
+export function watchStart(): () => void {
+  if (!('DedicatedWorkerGlobalScope' in globalThis)) return () => {};
+  let watching = true;
+  const tell = (event: PromiseRejectionEvent): void =>
+    // A turn later, when the worker's own listeners have had their say.
+    browserClock.nextTurn(() => {
+      if (!watching || event.defaultPrevented) return;
+      const cause = wrap(fromThrown(event.reason)._unsafeUnwrapErr()).parcel;
+      postMessage({ invocables: PROTOCOL, cause } satisfies FailedStart);
+    });
+  addEventListener('unhandledrejection', tell);
+  return () => {
+    watching = false;
+    removeEventListener('unhandledrejection', tell);
+  };
+}

@@ -1,0 +1,18 @@
+import { join } from 'node:path';
+import { describeWith, ROOT, run } from '../../support/programs.js';
+
+/**
+ * A suite for this Node and for the later ones that `.ci/run` installs. It gets
+ * `runScript(source, flags)`, which is like `runModule`, and the path of the program.
+ */
+export function describeInEachNode(title, suite) {
+  const later = (version) => join(ROOT, `.ci/runtimes/node_modules/node-${version}/bin/node`);
+  const programs = { 'this Node': process.execPath, 'Node 22': later(22), 'Node 24': later(24) };
+  for (const [name, path] of Object.entries(programs)) {
+    describeWith([path], `${title} in ${name}`, (node) => {
+      const runScript = (source, flags = []) =>
+        run(node, [...flags, '--input-type=module', '--eval', source]);
+      suite(runScript, node);
+    });
+  }
+}

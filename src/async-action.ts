@@ -1,7 +1,7 @@
 import type { Result, ResultAsync } from 'neverthrow';
 import type { AsyncContext } from './context/async-context.js';
-import type { Handler } from './context/handlers.js';
-import type { Operation } from './context/operation.js';
+import type { Handler } from './context/call/handlers.js';
+import type { Operation } from './context/call/operation.js';
 import type { Main, StartOptions } from './context/start-options.js';
 import { start } from './context/start.js';
 import type { BoundInvocable } from './invocables/invocable.js';

@@ -1,8 +1,8 @@
 import type { Result } from 'neverthrow';
 import type { AsyncContext } from './context/async-context.js';
-import type { Handler } from './context/handlers.js';
-import type { Operation } from './context/operation.js';
-import type { Schema } from './context/schemas.js';
+import type { Handler } from './context/call/handlers.js';
+import type { Operation } from './context/call/operation.js';
+import type { Schema } from './schemas/schema.js';
 import type { Main, StartOptions } from './context/start-options.js';
 import { start } from './context/start.js';
 import type { ErrorOf, Returned, ValueOf } from './outcome.js';

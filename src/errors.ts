@@ -119,6 +119,9 @@ export interface ValidationIssue {
   readonly path: readonly PropertyKey[];
 }
 
+const ISSUES_SHOWN = 5;
+const ISSUE_LENGTH = 500;
+
 /**
  * An argument did not match the `input` schema, or Main's value the `output` schema.
  *
@@ -133,12 +136,23 @@ export class ValidationError extends InvocableError<'invalid-input' | 'invalid-o
   /** Everything that the schema found wrong. */
   readonly issues: readonly ValidationIssue[];
 
-  /** Makes the error, with each issue's path and words in its message. */
-  constructor(code: 'invalid-input' | 'invalid-output', issues: readonly ValidationIssue[]) {
-    const found = issues.map(
-      ({ path, message }) => `${path.map(String).join('.') || '(root)'}: ${message}`,
-    );
-    super(code, `Invalid ${code.slice('invalid-'.length)}. ${found.join('; ')}`);
+  /** Makes the error. Its message has the path and words of the first issues, and the call's name. */
+  constructor(
+    code: 'invalid-input' | 'invalid-output',
+    issues: readonly ValidationIssue[],
+    call?: {
+      /** The name of the call that was refused. */
+      readonly name: string;
+    },
+  ) {
+    const found = issues
+      .slice(0, ISSUES_SHOWN)
+      .map(({ path, message }) =>
+        `${path.map(String).join('.') || '(root)'}: ${message}`.slice(0, ISSUE_LENGTH),
+      );
+    if (issues.length > ISSUES_SHOWN) found.push(`and ${issues.length - ISSUES_SHOWN} more`);
+    const where = call ? ` (in ${JSON.stringify(call.name)})` : '';
+    super(code, `Invalid ${code.slice('invalid-'.length)}. ${found.join('; ')}${where}`);
     this.issues = issues;
   }
 }
@@ -221,6 +235,24 @@ export function isInvocableError<Code extends ErrorCode = ErrorCode>(
  */
 export function isCancelled(error: unknown): error is CancelledError {
   return isInvocableError(error, 'cancelled');
+}
+
+/** Begins a message that names a call, since its error may be caught far away. */
+export function theCall({ name }: { readonly name: string }): string {
+  return `The call ${JSON.stringify(name)}`;
+}
+
+/** The error of a call that ran past the time limit in `option`. */
+export function timeoutError(
+  call: { readonly name: string },
+  option: string,
+  ms: number,
+  lastError: unknown,
+): TimeoutError {
+  return new TimeoutError(
+    `${theCall(call)} took longer than its ${option} of ${ms} ms. Raise that, or find what holds it up.`,
+    { lastError },
+  );
 }
 
 /** Names a value's type for a message, and never shows the value, which may be a secret. */

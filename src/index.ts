@@ -24,16 +24,16 @@ export {
 export type { BoundInvocable, OpenInvocable } from './invocables/invocable.js';
 
 export { AsyncContext } from './context/async-context.js';
-export type { CallInfo } from './context/call-info.js';
-export type { Handler, HandlerError, HandlerPhase } from './context/handlers.js';
-export type { Hooks } from './context/hooks.js';
-export type { Interceptor, Next } from './context/interceptors.js';
-export { Operation, waitAll, waitAny, type OperationStatus } from './context/operation.js';
-export type { RetryOptions } from './context/retry.js';
-export type { Schema } from './context/schemas.js';
+export type { CallInfo, OperationStatus } from './job/call-info.js';
+export type { Handler, HandlerError, HandlerPhase } from './context/call/handlers.js';
+export type { Hooks } from './context/call/hooks.js';
+export type { Interceptor, Next } from './context/run/interceptors.js';
+export { Operation, waitAll, waitAny } from './context/call/operation.js';
+export type { RetryOptions } from './context/run/retry.js';
+export type { Schema } from './schemas/schema.js';
 export type { ContextOptions } from './context/settings.js';
 export type { CallOptions, Main, StartOptions } from './context/start-options.js';
-export type { Dispatcher, Job } from './dispatchers/dispatcher.js';
+export type { Dispatcher, Job } from './job/dispatcher.js';
 export type { ErrorOf, ValueOf } from './outcome.js';
 
 export {

@@ -72,6 +72,11 @@ export class AsyncContext {
     return this.#settings.pending.close(ms);
   }
 
+  /** @internal With this, Vue makes no proxy of it, which could not read private fields. */
+  get [Symbol.toStringTag](): string {
+    return 'AsyncContext';
+  }
+
   /** `close()`, for `await using`. */
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();

@@ -10,13 +10,14 @@ import {
   type Check,
 } from '../check-options.js';
 import { BUILT_IN } from '../dispatchers/built-in.js';
-import type { Dispatcher } from '../dispatchers/dispatcher.js';
-import { checkHooks, type Hooks } from './hooks.js';
-import type { Interceptor } from './interceptors.js';
-import type { KeyHolders } from './keys.js';
-import { Limit } from './limit.js';
-import { PendingCalls } from './pending-calls.js';
-import { checkRetry, type RetryOptions } from './retry.js';
+import type { Dispatcher } from '../job/dispatcher.js';
+import { checkHooks, type Hooks } from './call/hooks.js';
+import { PendingCalls } from './call/pending-calls.js';
+import type { Key } from './gates/key.js';
+import { Limit } from './gates/limit.js';
+import type { SharedMain } from './launch.js';
+import type { Interceptor } from './run/interceptors.js';
+import { checkRetry, type RetryOptions } from './run/retry.js';
 
 /**
  * The options of an `AsyncContext`, and of its `extend`.
@@ -56,7 +57,7 @@ export interface Settings {
   readonly totalTimeout: number;
   readonly retry: number | RetryOptions;
   readonly pending: PendingCalls;
-  readonly keys: Map<unknown, KeyHolders>;
+  readonly keys: Map<unknown, Key<SharedMain>>;
 }
 
 const CONTEXT_CHECKS: Record<keyof ContextOptions, Check> = {

@@ -10,12 +10,12 @@ import {
 } from '../check-options.js';
 import type { CallScope } from '../invocables/call-scope.js';
 import { Invocable, type BoundInvocable } from '../invocables/invocable.js';
+import { checkSignal } from '../job/signal-error.js';
+import { checkSchema, type Schema } from '../schemas/schema.js';
 import { checkContext, type AsyncContext } from './async-context.js';
-import { checkSignal } from './cancellation.js';
-import type { Handler } from './handlers.js';
-import { callsOf, type Operation } from './operation.js';
-import { checkRetry, type RetryOptions } from './retry.js';
-import { checkSchema, type Schema } from './schemas.js';
+import type { Handler } from './call/handlers.js';
+import { callsOf, type Operation } from './call/operation.js';
+import { checkRetry, type RetryOptions } from './run/retry.js';
 
 /**
  * The work of a call: a bound invocable, or a function, which gets the {@link CallScope}.
@@ -97,7 +97,10 @@ export interface StartOptions<R, T, E = Error> extends CallOptions<T, E> {
 }
 
 /** A call's options once they are checked, with their types erased. */
-export type Controls = Readonly<Omit<StartOptions<unknown, unknown, unknown>, 'main'>>;
+export type Controls = Readonly<Omit<StartOptions<unknown, unknown, unknown>, 'main'>> & {
+  /** Narrows `'share'` to a Main that was started with the same mark. Any other is superseded. */
+  readonly sameAs?: symbol | undefined;
+};
 
 export const checkHandler: Check = (handler, name) => {
   if (typeof handler === 'function' || handler instanceof Invocable) return;

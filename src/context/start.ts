@@ -3,11 +3,10 @@ import { callScope, dataArguments } from '../invocables/call-scope.js';
 import { Invocable, type AnyFunction } from '../invocables/invocable.js';
 import { isThenable } from '../outcome.js';
 import { AsyncContext, checkContext } from './async-context.js';
-import { CallView } from './call-info.js';
-import { Call, NO_CONTROLS } from './call.js';
-import type { AnyHandler } from './handlers.js';
-import { Operation } from './operation.js';
-import { runPhases } from './phases.js';
+import { Call, NONE } from './call/call.js';
+import { callsOf, Operation } from './call/operation.js';
+import { runPhases } from './call/phases.js';
+import { launch, type Plan } from './launch.js';
 import { checkHandler, START_CHECKS, type Controls } from './start-options.js';
 
 const SCOPE_ONLY: readonly unknown[] = [callScope];
@@ -21,7 +20,7 @@ export function start(
   onFinally?: unknown,
   context?: unknown,
 ): Operation<unknown, unknown> {
-  let controls = NO_CONTROLS;
+  let controls: Controls;
   if (isObject(main) && !(main instanceof Invocable)) {
     if (isThenable(main))
       throw new TypeError('main is a promise. Pass the function that makes it.');
@@ -29,42 +28,49 @@ export function start(
       throw new TypeError('With an options object, pass the handlers and the context in it.');
     }
     // A copy, so that the caller may change and reuse the object.
-    const options = { ...main };
-    checkOptions(options, START_CHECKS, 'start');
-    ({ main, onSuccess, onError, onFinally, context } = options);
-    controls = checkedControls(options, isAction);
+    ({ main } = controls = { ...main });
+    checkOptions(controls, START_CHECKS, 'start');
+    if (isAction && controls.output) {
+      throw new TypeError('An action has no value for output to check. Use AsyncFunction.start.');
+    }
   } else {
     if (onSuccess != null) checkHandler(onSuccess, 'onSuccess');
     if (onError != null) checkHandler(onError, 'onError');
     if (onFinally != null) checkHandler(onFinally, 'onFinally');
     if (context != null) checkContext(context, 'context');
+    controls = { onSuccess, onError, onFinally, context } as Controls;
   }
   checkHandler(main, 'main');
   checkBound(main, 'main');
-  if (isAction) checkBound(onSuccess, "An action's onSuccess");
+  if (isAction) checkBound(controls.onSuccess, "An action's onSuccess");
 
   const bound = main instanceof Invocable ? main : undefined;
   const args = bound?.args ?? SCOPE_ONLY;
   if (controls.input) checkInputCount(controls.input, args);
-
-  const settings = AsyncContext.settingsOf((context as AsyncContext) ?? AsyncContext.default);
-  const call = new Call(bound?.fn ?? (main as AnyFunction), args, controls, settings, isAction);
-  if (settings.hooks.length || settings.interceptors.length) call.view = new CallView(call);
-  call.onSuccess = onSuccess as AnyHandler;
-  call.onError = onError as AnyHandler;
-  call.onFinally = onFinally as AnyHandler;
-  call.done = runPhases(call);
-  return Operation.of(call);
+  return begin(bound?.fn ?? (main as AnyFunction), args, controls, isAction);
 }
 
-function checkedControls(options: Record<string, unknown>, isAction: boolean): Controls {
-  if (isAction && options.output) {
-    throw new TypeError('An action has no value for output to check. Use AsyncFunction.start.');
-  }
-  // A list of dependencies often grows after the call has joined it.
-  if (options.after) options.after = toList(options.after);
-  if (options.afterSuccess) options.afterSuccess = toList(options.afterSuccess);
-  return options;
+/** Starts a call whose options have been checked, and will not change. */
+export function begin(
+  fn: AnyFunction,
+  args: readonly unknown[],
+  controls: Controls,
+  isAction = false,
+): Operation<unknown, unknown> {
+  const { after, afterSuccess, context } = controls;
+  const plan: Plan = {
+    fn,
+    args,
+    controls,
+    settings: AsyncContext.settingsOf(context ?? AsyncContext.default),
+    after: after ? callsOf(toList(after), 'after') : NONE,
+    needed: afterSuccess ? callsOf(toList(afterSuccess), 'afterSuccess') : NONE,
+  };
+  const call = new Call(fn, args, controls, plan.settings, isAction);
+  return Operation.of(
+    call,
+    runPhases(call, () => launch(call, plan)),
+  );
 }
 
 function checkBound(invocable: unknown, name: string): void {

@@ -1,5 +1,5 @@
 import { InvocableError } from '../errors.js';
-import type { Dispatcher } from './dispatcher.js';
+import type { Dispatcher } from '../job/dispatcher.js';
 import { macrotask } from './macrotask.js';
 import { microtask } from './microtask.js';
 
@@ -15,6 +15,8 @@ const worker: Dispatcher = {
       : (loading ??= import('./worker/shared-pool.js')).then(
           ({ sharedPool }) => {
             pool = sharedPool;
+            // Kept, the promise would keep the first caller's store.
+            loading = undefined;
             if (!job.ended) return pool.dispatch(job);
           },
           (cause) => {

@@ -1,4 +1,4 @@
-import type { Dispatcher } from './dispatcher.js';
+import type { Dispatcher } from '../job/dispatcher.js';
 
 /** Runs Main as soon as possible. Every job is dispatched from a microtask, so that is now. */
 export const microtask: Dispatcher = {

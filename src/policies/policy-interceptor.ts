@@ -1,5 +1,5 @@
 import { checkFunction } from '../check-options.js';
-import type { Interceptor, Next } from '../context/interceptors.js';
+import type { Interceptor, Next } from '../context/run/interceptors.js';
 import { isCancelled } from '../errors.js';
 import { inThisStore } from '../primitives/in-this-store.js';
 import { onAbort } from '../primitives/on-abort.js';

@@ -1,3 +1,5 @@
+import { guard } from './log-error.js';
+
 /** A value's place in a {@link List}. */
 export class Link<T> {
   declare readonly value: T;
@@ -51,7 +53,7 @@ export class List<T> {
 
 export type Listeners = List<() => void>;
 
-/** Calls and removes each listener. One may remove others meanwhile. */
+/** Calls and removes each listener. One may remove others meanwhile, and none can stop the rest. */
 export function fire(listeners: Listeners | undefined): void {
-  while (listeners?.size) listeners.shift()!();
+  while (listeners?.size) guard(listeners.shift()!);
 }

@@ -3,14 +3,27 @@ import { List, type Listeners } from './list.js';
 let channel: MessageChannel | undefined;
 const waiting: Listeners = new List();
 
-/** Runs `callback` on a later turn of the event loop, without the 4 ms clamp of `setTimeout`. */
-export function nextMacrotask(callback: () => void): void {
+/** The ways to a later turn, best first. A platform may lack any, or have a stand-in that throws. */
+const WAYS: ((callback: () => void) => unknown)[] = [
   // On Node a listening MessagePort would keep the process alive.
-  if (typeof setImmediate === 'function') return void setImmediate(callback);
-  if (!channel) {
-    channel = new MessageChannel();
-    channel.port1.onmessage = () => waiting.shift()!();
+  (callback) => globalThis.setImmediate(callback),
+  (callback) => {
+    (channel ??= new globalThis.MessageChannel()).port1.onmessage ??= () => waiting.shift()!();
+    channel.port2.postMessage(0);
+    waiting.add(callback);
+  },
+  // Browsers clamp it to 4 ms.
+  (callback) => setTimeout(callback),
+];
+
+/** Runs `callback` on a later turn of the event loop, or in a microtask if there is no way to one. */
+export function nextMacrotask(callback: () => void): void {
+  for (const way of WAYS) {
+    try {
+      return void way(callback);
+    } catch {
+      // The next one may work.
+    }
   }
-  waiting.add(callback);
-  channel.port2.postMessage(0);
+  void Promise.resolve().then(callback);
 }

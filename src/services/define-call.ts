@@ -1,5 +1,5 @@
 import { checkFunction } from '../check-options.js';
-import { checkSchema, type Schema } from '../context/schemas.js';
+import { checkSchema, type Schema } from '../schemas/schema.js';
 import { callScope, type CallScope } from '../invocables/call-scope.js';
 import type { AnyFunction } from '../invocables/invocable.js';
 import type { ErrorOf, ValueOf } from '../outcome.js';

@@ -1,9 +1,9 @@
 import { checkOptions, type Check } from '../check-options.js';
 import { AsyncContext } from '../context/async-context.js';
-import type { Operation } from '../context/operation.js';
+import type { Operation } from '../context/call/operation.js';
 import { START_CHECKS, type CallOptions, type Controls } from '../context/start-options.js';
-import { start } from '../context/start.js';
-import { Invocable, type AnyFunction } from '../invocables/invocable.js';
+import { begin } from '../context/start.js';
+import type { AnyFunction } from '../invocables/invocable.js';
 import { PrivateKeys } from './private-keys.js';
 
 /**
@@ -51,6 +51,13 @@ export type Definition = Omit<Controls, 'key'> & { readonly key?: Controls['key'
 /** Turns what the caller passed into Main's arguments. */
 type Bind = (args: unknown[]) => unknown[];
 
+/**
+ * What a call does with its definition's key. It is `'private'` to the function, until `with` gives
+ * one of the context's, which is used `'as given'`. If `'share'` was meant for the earlier key, that
+ * stays the call's `'identity'`: only calls that agree in it have the same answer.
+ */
+type KeyUse = 'private' | 'identity' | 'as given';
+
 type Started = Operation<unknown, unknown>;
 
 /** The checks of `start`'s options, less those named. */
@@ -78,6 +85,12 @@ export function mergeOptions(base: Definition, changes: Definition = {}): Defini
   return merged;
 }
 
+/** A definition's own key, once `with` has put the context's in its place. */
+interface Identity {
+  readonly key: Definition['key'];
+  readonly keys: PrivateKeys;
+}
+
 /**
  * Makes the function that starts `main`. That goes to `start` as it is, because a thread or a
  * queue knows a function only by its identity or its source.
@@ -86,59 +99,74 @@ export function define(
   main: AnyFunction,
   bind: Bind,
   definition: Definition,
-  keys: PrivateKeys | null = definition.key == null ? null : new PrivateKeys(),
+  keys?: PrivateKeys | null,
 ): DefinedCall<unknown[], unknown, unknown> {
-  const { key, overlap, name } = definition;
-  if (keys && overlap === 'share' && typeof key !== 'function') {
-    throw new TypeError(
-      `${name ?? main.name} has a fixed key with overlap 'share', so one caller would get ` +
-        "another's answer. Make the key a function of the arguments.",
-    );
-  }
+  const own: Identity = { key: definition.key, keys: keys ?? new PrivateKeys() };
 
-  // With `main` already in its place, each call's copy has the same shape, which is quick to make.
-  const template = { ...definition, main: undefined as unknown };
-  const defined = (...args: unknown[]): Started => {
-    const options = { ...template };
-    options.main = new Invocable(main, bind(args), false);
-    return keys ? startWithKey(options, args, keys) : start(false, options);
+  const derive = (
+    options: Definition,
+    keyUse: KeyUse,
+  ): DefinedCall<unknown[], unknown, unknown> => {
+    if (keyUse === 'private' && options.overlap === 'share' && typeof own.key !== 'function') {
+      throw new TypeError(
+        `${options.name ?? main.name} has a fixed key with overlap 'share', so one caller would get ` +
+          "another's answer. Make the key a function of the arguments.",
+      );
+    }
+    const defined = (...args: unknown[]): Started =>
+      keyUse === 'as given'
+        ? begin(main, bind(args), options as Controls)
+        : beginWithKey(main, bind(args), options, args, own, keyUse);
+    defined.with = (changes: Definition) => {
+      checkOptions(changes, WITH_CHECKS, 'with');
+      const merged = mergeOptions(options, changes);
+      const inheritsShare = merged.overlap === 'share' && changes.overlap == null;
+      if (changes.key != null) return derive(merged, inheritsShare ? 'identity' : 'as given');
+      return derive(merged, keyUse === 'identity' && !inheritsShare ? 'as given' : keyUse);
+    };
+    return defined;
   };
-  defined.with = (changes: Definition) => {
-    checkOptions(changes, WITH_CHECKS, 'with');
-    return define(main, bind, mergeOptions(definition, changes), changes.key == null ? keys : null);
-  };
-  return defined;
+  return derive(definition, own.key == null ? 'as given' : 'private');
 }
 
-function startWithKey(
-  options: Definition & { main: unknown },
+function beginWithKey(
+  main: AnyFunction,
+  bound: unknown[],
+  options: Definition,
   args: unknown[],
-  keys: PrivateKeys,
+  { key, keys }: Identity,
+  keyUse: KeyUse,
 ): Started {
-  let { key } = options;
   try {
     if (typeof key === 'function') key = key(...args) as Controls['key'];
+    else if (keyUse === 'identity') key = 'any arguments';
     START_CHECKS.key(key, 'What the key function returns');
   } catch (thrown) {
-    return startFailing(options, thrown);
+    return beginFailing(main, bound, options, thrown);
   }
-  if (key == null) return start(false, { ...options, key });
-  return keys.use(key, (privateKey) => start(false, { ...options, key: privateKey }));
+  const beginWith = (standIn?: symbol): Started => {
+    const marked = keyUse === 'private' ? { key: standIn } : { sameAs: standIn ?? Symbol() };
+    return begin(main, bound, { ...(options as Controls), ...marked });
+  };
+  return key == null ? beginWith() : keys.use(key, beginWith);
 }
 
 /**
  * A key function sees arguments that no schema has checked yet, so its failure is often bad input.
  * The call goes through its schemas and phases all the same, with a local Main that only throws.
  */
-function startFailing(options: Definition & { main: unknown }, thrown: unknown): Started {
-  const { fn, args } = options.main as Invocable;
+function beginFailing(
+  main: AnyFunction,
+  bound: unknown[],
+  options: Definition,
+  thrown: unknown,
+): Started {
   const fail = (): never => {
     throw thrown;
   };
-  return start(false, {
+  return begin(fail, bound, {
     ...options,
-    main: new Invocable(fail, args, false),
-    name: options.name ?? fn.name,
+    name: options.name ?? main.name,
     context: (options.context ?? AsyncContext.default).extend({ dispatcher: 'microtask' }),
     key: undefined,
     retry: 0,

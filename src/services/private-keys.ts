@@ -1,4 +1,4 @@
-import type { Operation } from '../context/operation.js';
+import type { Operation } from '../context/call/operation.js';
 
 /** Keeps one definition's keys apart from every other key of a context. */
 export class PrivateKeys {

@@ -1,5 +1,5 @@
 import { checkOneOf, isObject, mustBe, toList, type Check } from '../check-options.js';
-import type { Schema } from '../context/schemas.js';
+import type { Schema } from '../schemas/schema.js';
 import { START_CHECKS } from '../context/start-options.js';
 import { dataArguments, type CallScope } from '../invocables/call-scope.js';
 import type { AnyFunction } from '../invocables/invocable.js';

@@ -1,5 +1,5 @@
-import { isCancelled } from '../errors.js';
-import { isResult, isThenable } from '../outcome.js';
+import { isCancelled } from '../../errors.js';
+import { isResult, isThenable } from '../../outcome.js';
 import type { Call } from './call.js';
 
 /**

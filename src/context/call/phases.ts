@@ -1,8 +1,7 @@
-import type { Outcome } from '../outcome.js';
+import type { Outcome } from '../../outcome.js';
 import type { Call } from './call.js';
 import { runHandler } from './handlers.js';
 import { notify } from './hooks.js';
-import { runMain } from './main.js';
 import { reportIfUnhandled } from './unhandled.js';
 
 // The four phases, top to bottom. Every call passes through here once, whatever its options and
@@ -14,32 +13,36 @@ import { reportIfUnhandled } from './unhandled.js';
 // but would hold five more objects for each pending call.
 
 /** Main: ends with its outcome, or sooner with a cancellation, a timeout or a refusal. */
-export function runPhases(call: Call): Promise<Outcome> {
+export function runPhases(call: Call, runMain: () => void): Promise<Outcome> {
+  const ended = call.whenEnded();
   call.settings.pending.enter(call);
   notify(call, 'onStart');
-  return runMain(call).then(lastReports.bind(call));
+  runMain();
+  return ended.then(lastReports.bind(call));
 }
 
 function lastReports(this: Call): Outcome | Promise<Outcome> {
-  return this.reported?.then(onSuccessOrOnError.bind(this)) ?? onSuccessOrOnError.call(this);
+  return this.held?.then(onSuccessOrOnError.bind(this)) ?? onSuccessOrOnError.call(this);
 }
 
 function onSuccessOrOnError(this: Call): Outcome | Promise<Outcome> {
   const result = this.result!;
+  const { onSuccess, onError } = this.options;
+  this.hear();
   let handling: Promise<void> | undefined;
   if (result.isOk()) {
     notify(this, 'onSuccess', result.value);
-    handling = runHandler(this, 'onSuccess', this.onSuccess, result.value);
+    handling = runHandler(this, 'onSuccess', onSuccess, result.value);
   } else {
     notify(this, 'onError', result.error);
-    handling = runHandler(this, 'onError', this.onError, result.error);
-    if (!this.onError) reportIfUnhandled(this, result.error);
+    handling = runHandler(this, 'onError', onError, result.error);
+    if (!onError) reportIfUnhandled(this, result.error);
   }
   return handling?.then(onFinally.bind(this)) ?? onFinally.call(this);
 }
 
 function onFinally(this: Call): Outcome | Promise<Outcome> {
-  const handling = runHandler(this, 'onFinally', this.onFinally, this.result);
+  const handling = runHandler(this, 'onFinally', this.options.onFinally, this.result);
   return handling?.then(finish.bind(this)) ?? finish.call(this);
 }
 

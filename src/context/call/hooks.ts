@@ -6,8 +6,9 @@ import {
   mustBe,
   toList,
   type Check,
-} from '../check-options.js';
-import type { CallInfo } from './call-info.js';
+} from '../../check-options.js';
+import type { CallInfo } from '../../job/call-info.js';
+import { logError } from '../../primitives/log-error.js';
 import type { Call } from './call.js';
 import type { HandlerPhase } from './handlers.js';
 import { watchReturned } from './returned.js';
@@ -92,15 +93,5 @@ export function notify(
 }
 
 function logHookError(call: Call, name: string, error: unknown): void {
-  logError(call, `the ${name} hook threw`, error);
-}
-
-/** The last resort for an error that has nowhere else to go. */
-export function logError(call: Call, what: string, error: unknown): void {
-  try {
-    // The name is quoted and is no part of the format string, so it cannot forge a line.
-    console.error('[invocables] %s: %s:', JSON.stringify(call.name), what, error);
-  } catch {
-    // A console that throws must not stop the phases.
-  }
+  logError(call.name, `the ${name} hook threw`, error);
 }

@@ -1,14 +1,10 @@
 import { ResultAsync, type Result } from 'neverthrow';
-import { mustBe } from '../check-options.js';
+import { mustBe } from '../../check-options.js';
+import type { OperationStatus } from '../../job/call-info.js';
+import type { Outcome } from '../../outcome.js';
 import type { Call } from './call.js';
 import type { HandlerError } from './handlers.js';
 import { allFinished, firstFinished } from './wait.js';
-
-/**
- * Where a call stands. It is `'running'` from its first attempt until its outcome is known, and
- * `'cancelled'` only if this call itself was.
- */
-export type OperationStatus = 'pending' | 'running' | 'succeeded' | 'failed' | 'cancelled';
 
 /**
  * A started call. It is a neverthrow `ResultAsync` that resolves after OnFinally and never rejects.
@@ -22,17 +18,21 @@ export type OperationStatus = 'pending' | 'running' | 'succeeded' | 'failed' | '
  */
 export class Operation<T, E = Error> extends ResultAsync<T, E> {
   readonly #call: Call;
+  /** The four-phase sequence, which resolves after OnFinally. */
+  readonly #done: Promise<Result<T, E>>;
 
   /** Operations come from `AsyncFunction.start` and `AsyncAction.start`. */
-  private constructor(call: Call) {
-    // ResultAsync only ever calls `then` on its promise.
-    super(call as unknown as Promise<Result<T, E>>);
+  private constructor(call: Call, done: Promise<Outcome>) {
+    super(undefined as never);
+    // ResultAsync only ever calls `then` on its promise, and ours must know when someone listens.
+    (this as unknown as { _promise: unknown })._promise = this;
     this.#call = call;
+    this.#done = done as Promise<Result<T, E>>;
   }
 
   /** @internal */
-  static of<T, E>(call: Call): Operation<T, E> {
-    return new Operation(call);
+  static of<T, E>(call: Call, done: Promise<Outcome>): Operation<T, E> {
+    return new Operation(call, done);
   }
 
   /** @internal */
@@ -58,13 +58,13 @@ export class Operation<T, E = Error> extends ResultAsync<T, E> {
   /** The result, once it is known. A failure that was read here is not reported as unhandled. */
   get result(): Result<T, E> | undefined {
     const call = this.#call;
-    if (call.result) call.asked = true;
+    if (call.result) call.ask();
     return call.result as Result<T, E> | undefined;
   }
 
   /** What the handlers have thrown so far, in order. */
   get handlerErrors(): readonly HandlerError[] {
-    return (this.#call.handlerErrors ??= []);
+    return this.#call.handlerErrors;
   }
 
   /**
@@ -82,13 +82,35 @@ export class Operation<T, E = Error> extends ResultAsync<T, E> {
 
   /** A plain promise of the value, which rejects with the error. */
   orThrow(): Promise<T> {
-    return this.match(
-      (value) => value,
-      (error) => {
-        throw error as unknown;
-      },
-    );
+    return this.then(unwrap) as Promise<T>;
   }
+
+  /** @internal */
+  override then<A, B>(onResult?: (result: Result<T, E>) => A | PromiseLike<A>): PromiseLike<A | B> {
+    this.#call.ask();
+    // It never rejects, so a second callback would only be kept alive for nothing.
+    return this.#done.then(onResult);
+  }
+
+  /** @internal All that a log shows of it. The arguments may be secrets. */
+  toJSON(): object {
+    return { id: this.id, name: this.name, status: this.status };
+  }
+
+  /** @internal */
+  [Symbol.for('nodejs.util.inspect.custom')](): object {
+    return this.toJSON();
+  }
+
+  /** @internal With this, Vue makes no proxy of it, which could not read private fields. */
+  get [Symbol.toStringTag](): string {
+    return 'Operation';
+  }
+}
+
+function unwrap<T>(result: Result<T, unknown>): T {
+  if (result.isErr()) throw result.error;
+  return result.value;
 }
 
 export function callsOf(operations: Iterable<unknown>, name: string): Call[] {

@@ -1,11 +1,5 @@
-import { waitFor } from '../primitives/wait-for.js';
+import { waitFor } from '../../primitives/wait-for.js';
 import type { Call } from './call.js';
-
-/** Calls `listener` with each call's index as it finishes. Returns the function that stops that. */
-export function watchFinish(calls: readonly Call[], listener: (index: number) => void): () => void {
-  const links = calls.map((call, index) => call.onFinish(() => listener(index)));
-  return () => links.forEach((link) => link?.remove());
-}
 
 export function allFinished(calls: readonly Call[], ms?: number): Promise<boolean> {
   return waitFor(ms, false, (done) => {
@@ -25,6 +19,7 @@ export function allFinished(calls: readonly Call[], ms?: number): Promise<boolea
 export function firstFinished(calls: readonly Call[], ms?: number): Promise<number | undefined> {
   return waitFor<number | undefined>(ms, undefined, (done) => {
     if (!calls.length) done(undefined);
-    return watchFinish(calls, done);
+    const links = calls.map((call, index) => call.onFinish(() => done(index)));
+    return () => links.forEach((link) => link?.remove());
   });
 }

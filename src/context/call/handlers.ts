@@ -1,6 +1,7 @@
-import type { BoundInvocable, OpenInvocable } from '../invocables/invocable.js';
+import type { BoundInvocable, OpenInvocable } from '../../invocables/invocable.js';
+import { logError } from '../../primitives/log-error.js';
 import type { Call } from './call.js';
-import { logError, notify } from './hooks.js';
+import { notify } from './hooks.js';
 import { watchReturned } from './returned.js';
 
 /**
@@ -26,20 +27,21 @@ export interface HandlerError {
   readonly error: unknown;
 }
 
-export type AnyHandler = Handler<unknown> | null | undefined;
+export type AnyHandler = Handler<never> | null | undefined;
 
 /** Runs a handler, and keeps what it throws. Returns a promise only if the handler did. */
 export function runHandler(
   call: Call,
   phase: HandlerPhase,
   handler: AnyHandler,
-  value: unknown,
+  given: unknown,
 ): Promise<void> | undefined {
   if (!handler) return;
+  const value = given as never;
   try {
     let returned: unknown;
     if (typeof handler !== 'function') returned = handler.invoke(value);
-    else if (call.isAction && phase === 'onSuccess') returned = (handler as () => unknown)();
+    else if (call.dropsValue && phase === 'onSuccess') returned = (handler as () => unknown)();
     else returned = handler(value);
 
     return watchReturned(call, phase, returned, keepHandlerError);
@@ -49,6 +51,6 @@ export function runHandler(
 }
 
 export function keepHandlerError(call: Call, phase: HandlerPhase, error: unknown): void {
-  (call.handlerErrors ??= []).push({ phase, error });
-  if (!notify(call, 'onHandlerError', error, phase)) logError(call, `${phase} threw`, error);
+  call.handlerErrors.push({ phase, error });
+  if (!notify(call, 'onHandlerError', error, phase)) logError(call.name, `${phase} threw`, error);
 }

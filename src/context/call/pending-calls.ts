@@ -1,6 +1,7 @@
-import { fire, List, type Listeners } from '../primitives/list.js';
-import { Roster } from '../primitives/roster.js';
-import { waitForDrain } from '../primitives/wait-for.js';
+import { fire, List, type Link, type Listeners } from '../../primitives/list.js';
+import { nextMacrotask } from '../../primitives/next-macrotask.js';
+import { Roster } from '../../primitives/roster.js';
+import { waitForDrain } from '../../primitives/wait-for.js';
 import type { Call } from './call.js';
 
 type Member = Call | PendingCalls;
@@ -15,6 +16,7 @@ export class PendingCalls {
   /** Own calls, and the children that have calls. An idle child is not held, so it can be freed. */
   readonly #members = new Roster<Member>();
   readonly #drainListeners: Listeners = new List();
+  readonly #beforeClose: Listeners = new List();
 
   constructor(parent?: PendingCalls) {
     this.#parent = parent;
@@ -36,6 +38,22 @@ export class PendingCalls {
     this.#parent?.leave(this.count ? undefined : this);
   }
 
+  /** Runs `task` on a later turn, or sooner if the context closes: the process may exit next. */
+  soon(task: () => void): void {
+    const places: Link<unknown>[] = [];
+    const run = (): void => {
+      for (const place of places.splice(0)) place.remove();
+      task();
+    };
+    this.#listenUpwards(run, places);
+    nextMacrotask(() => places.length && run());
+  }
+
+  #listenUpwards(listener: () => void, places: Link<unknown>[]): void {
+    places.push(this.#beforeClose.add(listener));
+    if (this.#parent) this.#parent.#listenUpwards(listener, places);
+  }
+
   drain(ms?: number): Promise<boolean> {
     return waitForDrain(!this.count, this.#drainListeners, ms);
   }
@@ -48,6 +66,7 @@ export class PendingCalls {
     return drained.then(async () => {
       this.cancel();
       await this.drain();
+      fire(this.#beforeClose);
     });
   }
 

@@ -1,0 +1,56 @@
+import { dataArguments } from '../../invocables/call-scope.js';
+import type { CallInfo, OperationStatus } from '../../job/call-info.js';
+import type { Call } from './call.js';
+
+/** Holds plain fields, not getters, so that `{ ...call }` and `console.log(call)` show them. */
+export class CallView implements CallInfo {
+  readonly id: string;
+  readonly name: string;
+  args: readonly unknown[];
+  readonly meta: CallInfo['meta'];
+  readonly dispatcher: string;
+  attempt = 0;
+  status: OperationStatus = 'pending';
+  queuedMs = 0;
+  durationMs = 0;
+  readonly #call: Call;
+  readonly #givenArgs: readonly unknown[];
+  readonly #startedAt = performance.now();
+  #signalOwner: { readonly signal: AbortSignal };
+  #stopped = false;
+
+  constructor(call: Call) {
+    this.#call = this.#signalOwner = call;
+    this.id = call.id;
+    this.name = call.name;
+    this.args = this.#givenArgs = dataArguments(call.args);
+    this.meta = call.options.meta;
+    this.dispatcher = call.settings.dispatcher.name;
+  }
+
+  get signal(): AbortSignal {
+    return this.#signalOwner.signal;
+  }
+
+  get [Symbol.toStringTag](): string {
+    return 'CallInfo';
+  }
+
+  showSignalOf(owner: { readonly signal: AbortSignal }): void {
+    this.#signalOwner = owner;
+  }
+
+  showArgs(args = this.#givenArgs): void {
+    this.args = args;
+  }
+
+  update(attempt = this.attempt): void {
+    const call = this.#call;
+    // A shared Main may go on after this caller has left.
+    if (!this.#stopped) this.durationMs = performance.now() - this.#startedAt;
+    this.#stopped = call.ended;
+    if (!this.attempt) this.queuedMs = this.durationMs;
+    this.attempt = attempt;
+    this.status = call.status;
+  }
+}

@@ -1,0 +1,43 @@
+import { InvocableError, isInvocableError, theCall } from '../../errors.js';
+import type { Outcome } from '../../outcome.js';
+import type { Link } from '../../primitives/list.js';
+import type { Waiter } from './waiter.js';
+
+/** A call that another waits for. */
+export interface Dependency {
+  readonly result: Outcome | undefined;
+  onFinish(listener: () => void): Link<unknown> | undefined;
+}
+
+/**
+ * Holds a waiter until `after` and `needed` have finished, and refuses it as soon as one of the
+ * latter has failed. Returns a promise only if there is something to wait for.
+ */
+export function awaitDependencies(
+  waiter: Waiter,
+  after: readonly Dependency[],
+  needed: readonly Dependency[],
+): Promise<void> | undefined {
+  let left = after.length + needed.length;
+  if (!left || waiter.ended) return;
+  let proceed: (() => void) | undefined;
+  const links = needed.concat(after).map((dependency, index) =>
+    dependency.onFinish(() => {
+      const result = needed[index]?.result;
+      if (result?.isErr()) waiter.abort(dependencyError(waiter, result.error));
+      if (!--left) proceed?.();
+    }),
+  );
+  waiter.onOutcome(() => links.forEach((link) => link?.remove()));
+  return left ? new Promise((resolve) => (proceed = resolve)) : undefined;
+}
+
+function dependencyError(waiter: Waiter, cause: unknown): InvocableError {
+  // A chain shares one error. The stack of a new one would hold on to the link before it.
+  if (isInvocableError(cause, 'dependency-failed')) return cause;
+  return new InvocableError(
+    'dependency-failed',
+    `${theCall(waiter)} did not run, because one in its afterSuccess failed. See cause.`,
+    { cause },
+  );
+}

@@ -1,0 +1,102 @@
+import { InvocableError, theCall } from '../errors.js';
+import type { AnyFunction } from '../invocables/invocable.js';
+import { fromThrown } from '../outcome.js';
+import type { Call } from './call/call.js';
+import { Callers } from './call/callers.js';
+import { watchSignal, watchTotalTimeout } from './call/cancellation.js';
+import { answerFor } from './call/unhandled.js';
+import { awaitDependencies } from './gates/dependencies.js';
+import { Key, supersedeEarlier } from './gates/key.js';
+import { Run } from './run/run.js';
+import type { Settings } from './settings.js';
+import type { Controls } from './start-options.js';
+
+/** All that `start` knows of a call. */
+export interface Plan {
+  readonly fn: AnyFunction;
+  readonly args: readonly unknown[];
+  readonly controls: Controls;
+  readonly settings: Settings;
+  /** The calls of `after`. */
+  readonly after: readonly Call[];
+  /** The calls of `afterSuccess`. */
+  readonly needed: readonly Call[];
+}
+
+/** The Main of a call with a key, which later calls may join. */
+export class SharedMain extends Callers {
+  readonly plan: Plan;
+
+  constructor(first: Call, plan: Plan, key: Key<SharedMain>) {
+    // With 'share', it may be joined by a caller that has more time.
+    super(first, plan.controls.overlap === 'share' ? Infinity : first.deadline, () => key.quiet);
+    this.plan = plan;
+  }
+}
+
+type Wait = Promise<unknown> | undefined;
+
+const NOW = Promise.resolve();
+
+/** The first phase: takes a call through its gates, and then starts its run. */
+export function launch(call: Call, plan: Plan): void {
+  const { controls, settings } = plan;
+  try {
+    if (settings.pending.closed) call.abort(closedError(call));
+    if (controls.signal) watchSignal(call, controls.signal);
+    // A call that is over before it began takes no slot, and supersedes no other.
+    if (call.ended) return;
+
+    const totalTimeout = controls.totalTimeout ?? settings.totalTimeout;
+    if (totalTimeout < Infinity) watchTotalTimeout(call, totalTimeout);
+    if (plan.needed.length) answerFor(call, plan.needed);
+    if (controls.key == null) runAfter(admit(call, plan), call, plan);
+    else claimKey(call, plan);
+  } catch (thrown) {
+    // The platform has refused a timer or a listener.
+    call.accept(fromThrown(thrown));
+  }
+}
+
+function closedError(call: Call): InvocableError {
+  const message = `${theCall(call)} found that its context is closed. Start it in an open one.`;
+  return new InvocableError('closed', message);
+}
+
+/** Applies a call's `overlap` to the calls that hold its key. */
+function claimKey(call: Call, plan: Plan): void {
+  const { key: name, overlap, sameAs } = plan.controls;
+  const { keys } = plan.settings;
+  const key = keys.get(name) ?? new Key(keys, name);
+  const place = key.hold(call);
+
+  const { current } = key;
+  const differs = !!sameAs && sameAs !== current?.plan.controls.sameAs;
+  if (overlap === 'share' && current && !differs) {
+    answerFor(call, current.plan.needed);
+    return current.join(call, awaitDependencies(call, plan.after, plan.needed));
+  }
+  const supersedes = place.previous && (overlap === 'share' ? differs : overlap !== 'queue');
+  if (supersedes) supersedeEarlier(place);
+  if (call.ended) return;
+
+  const main = new SharedMain(call, plan, key);
+  main.join(call);
+  key.addMain(main);
+  const admitted = key.turn.acquire(main)?.then(() => admit(main, plan)) ?? admit(main, plan);
+  // The OnError of what it has superseded comes first.
+  runAfter(supersedes ? Promise.all([admitted, key.quiet]) : admitted, main, plan);
+}
+
+/** Waits for the dependencies, then for a slot. Returns nothing if there is no wait. */
+function admit(waiter: Call | Callers, { after, needed, settings }: Plan): Wait {
+  const takeSlot = (): Wait => settings.limit?.acquire(waiter, settings.maxQueue);
+  return awaitDependencies(waiter, after, needed)?.then(takeSlot) ?? takeSlot();
+}
+
+/** Goes on from a promise made inside `start`: never at once, and in the caller's store. */
+function runAfter(admitted: Wait = NOW, audience: Call | Callers, plan: Plan): void {
+  const run = new Run(audience, plan.fn, plan.args, plan.controls, plan.settings);
+  audience.follow(run);
+  void admitted.then(run.start.bind(run));
+}

@@ -1,0 +1,86 @@
+import {
+  checkCount,
+  checkDuration,
+  checkFunction,
+  checkOptions,
+  isObject,
+  type Check,
+} from '../../check-options.js';
+import { isInvocableError, type ErrorCode } from '../../errors.js';
+import { pause } from '../../primitives/pause.js';
+import type { Run } from './run.js';
+
+/**
+ * How a call is tried again. If `delay` or `when` throws, the call ends with Main's error, and
+ * theirs goes to `handlerErrors`.
+ *
+ * @example
+ * ```ts
+ * const retry: RetryOptions = { retries: 3, delay: 500, when: (e) => e instanceof TypeError };
+ * ```
+ */
+export interface RetryOptions<E = unknown> {
+  /** How many attempts may follow the first. */
+  retries: number;
+  /**
+   * Milliseconds to wait after the failed `attempt`. By default 100, doubled each time up to
+   * 10,000, less a random part of up to half.
+   */
+  delay?: number | ((attempt: number, error: E) => number) | undefined;
+  /** Whether this failure is worth another attempt. By default every one is. */
+  when?: ((error: E, attempt: number) => boolean) | undefined;
+}
+
+const checkRetries = checkCount(0);
+
+const RETRY_CHECKS: Record<keyof RetryOptions, Check> = {
+  retries: checkRetries,
+  delay: (delay) => typeof delay === 'function' || checkDuration(delay, 'retry.delay'),
+  when: checkFunction,
+};
+
+export const checkRetry: Check = (retry, name) => {
+  if (!isObject(retry)) return checkRetries(retry, name);
+  checkRetries(retry.retries, 'retry.retries');
+  checkOptions(retry, RETRY_CHECKS, name);
+};
+
+/** Another attempt would end the same way. */
+const NEVER_RETRIED: readonly ErrorCode[] = [
+  'cancelled',
+  'invalid-input',
+  'invalid-output',
+  'closed',
+  'not-cloneable',
+  'not-self-contained',
+  'unknown-task',
+  'too-large',
+];
+
+function backoff(attempt: number): number {
+  return Math.round(Math.min(10_000, 50 * 2 ** attempt) * (1 - Math.random() / 2));
+}
+
+/** Resolves `true` after the pause if the attempt that has just failed is to have a successor. */
+export async function pauseBeforeRetry(run: Run, retry: number | RetryOptions): Promise<boolean> {
+  const policy: RetryOptions = typeof retry === 'number' ? { retries: retry } : retry;
+  const { retries, delay = backoff, when } = policy;
+  const { attempt, lastError: error, client: audience } = run;
+  if (attempt > retries || run.spent) return false;
+  if (NEVER_RETRIED.some((code) => isInvocableError(error, code))) return false;
+  try {
+    // Awaited, so that an async function given here cannot leave a rejection unhandled.
+    if (when && !(await Promise.resolve(when(error, attempt)))) return false;
+    const wanted = typeof delay === 'function' ? delay(attempt, error) : delay;
+    // A Retry-After date that has passed gives a negative delay.
+    const ms = Math.max(0, await Promise.resolve(wanted));
+    checkDuration(ms, 'retry.delay');
+    audience.retryFollows(error, ms);
+    // Even 0 ms goes through a timer: retries in microtasks alone would starve every time limit.
+    await pause(audience, ms);
+    return true;
+  } catch (thrown) {
+    audience.retryThrew(thrown);
+    return false;
+  }
+}

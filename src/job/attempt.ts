@@ -1,0 +1,164 @@
+import { err } from 'neverthrow';
+import { callScope } from '../invocables/call-scope.js';
+import type { AnyFunction } from '../invocables/invocable.js';
+import { fromThrown, fromValue, isThenable, type Outcome } from '../outcome.js';
+import { guard, logError } from '../primitives/log-error.js';
+import { startTimer } from '../primitives/timer.js';
+import type { CallInfo } from './call-info.js';
+import type { Dispatcher, Job } from './dispatcher.js';
+import { LazySignal } from './lazy-signal.js';
+import { Scope } from './scope.js';
+
+/** Whom a job is for: one call, or the calls that share a Main. */
+export interface Client {
+  readonly id: string;
+  readonly name: string;
+  readonly info: CallInfo;
+  /** When it stops waiting, as `Date.now()` counts. */
+  readonly deadline: number;
+  readonly dropsValue: boolean;
+  cancel(reason: 'closed'): unknown;
+  /** Returns a promise if `onProgress` has work to do. */
+  report(value: unknown, from: Attempt): unknown;
+}
+
+/** What makes attempts, one after another, and takes their outcomes. */
+export interface AttemptOwner {
+  readonly client: Client;
+  readonly fn: AnyFunction;
+  /** The number of the current attempt. */
+  readonly attempt: number;
+  timeoutError(ms: number): Error;
+  attemptEnded(outcome: Outcome): void;
+}
+
+/** One run of Main: its time limit, its signal and its one outcome. Dispatchers see a `Job`. */
+export class Attempt implements Job {
+  readonly fn: AnyFunction;
+  readonly args: readonly unknown[];
+  readonly attempt: number;
+  onAbort: Job['onAbort'];
+  outcome: Outcome | undefined;
+  /** Why it was given up, if it was. */
+  declare abortReason?: Error;
+  /** Whether the dispatcher has moved the arguments away. */
+  declare moved?: true;
+  readonly #owner: AttemptOwner;
+  #begun = false;
+  #info: CallInfo | undefined;
+  #signal: LazySignal | undefined;
+  #timeoutAt = Infinity;
+  #stopTimer: (() => void) | undefined;
+
+  constructor(owner: AttemptOwner, args: readonly unknown[]) {
+    this.fn = owner.fn;
+    this.args = args;
+    this.attempt = owner.attempt;
+    this.#owner = owner;
+  }
+
+  get id(): string {
+    return this.#owner.client.id;
+  }
+
+  get call(): CallInfo {
+    // Kept here, because a finished call has let go of it.
+    return (this.#info ??= this.#owner.client.info);
+  }
+
+  get deadline(): number {
+    return Math.min(this.#timeoutAt, this.#owner.client.deadline);
+  }
+
+  get dropsValue(): boolean {
+    return this.#owner.client.dropsValue;
+  }
+
+  get ended(): boolean {
+    return !!this.outcome;
+  }
+
+  get signal(): AbortSignal {
+    return (this.#signal ??= new LazySignal()).read(this.abortReason);
+  }
+
+  /** Hands the job to `dispatcher`, which has `ms` for it. */
+  dispatch(dispatcher: Dispatcher, ms: number): void {
+    try {
+      if (ms < Infinity) {
+        this.#stopTimer = startTimer(ms, () => this.abort(this.#owner.timeoutError(ms)));
+        this.#timeoutAt = Date.now() + ms;
+      }
+      const dispatching = dispatcher.dispatch(this);
+      if (isThenable(dispatching)) dispatching.then(undefined, (error) => this.reject(error));
+    } catch (error) {
+      this.reject(error);
+    }
+  }
+
+  run(): void {
+    if (this.#begun || this.outcome) return;
+    this.#begun = true;
+    const { fn } = this;
+    let { args } = this;
+    if (args.includes(callScope)) {
+      const scope = new Scope(this);
+      args = args.map((arg) => (arg === callScope ? scope : arg));
+    }
+    try {
+      this.resolve(fn(...args));
+    } catch (thrown) {
+      this.reject(thrown);
+    }
+  }
+
+  resolve(value: unknown): void {
+    try {
+      if (!isThenable(value)) return this.#end(fromValue(value));
+      Promise.resolve(value).then(
+        (resolved) => this.#end(fromValue(resolved)),
+        (thrown) => this.reject(thrown),
+      );
+    } catch (thrown) {
+      this.reject(thrown);
+    }
+  }
+
+  reject(thrown: unknown): void {
+    this.#end(fromThrown(thrown));
+  }
+
+  cancel(): void {
+    if (!this.outcome) this.#owner.client.cancel('closed');
+  }
+
+  async report(value: unknown): Promise<void> {
+    if (!this.outcome) await this.#owner.client.report(value, this);
+  }
+
+  markMoved(): void {
+    this.moved = true;
+  }
+
+  /** Gives the attempt up, whether or not Main heeds its signal. */
+  abort(reason: Error): void {
+    if (this.outcome) return;
+    const { onAbort } = this;
+    this.abortReason = reason;
+    this.#end(err(reason));
+    this.#signal?.abort(reason);
+    try {
+      onAbort?.(reason, this);
+    } catch (error) {
+      logError(this.#owner.client.name, "the dispatcher's onAbort threw", error);
+    }
+  }
+
+  #end(outcome: Outcome): void {
+    if (this.outcome) return;
+    this.outcome = outcome;
+    this.onAbort = undefined;
+    if (this.#stopTimer) guard(this.#stopTimer);
+    this.#owner.attemptEnded(outcome);
+  }
+}

@@ -1,0 +1,76 @@
+// zod's `~standard.validate` is compiled and synchronous, but when it meets a promise it starts
+// again, so an async refinement would run twice. `safeParseAsync` runs that once, but is ten times
+// slower and always takes a microtask. So each schema is looked at once, to choose between them.
+import { isObject } from '../check-options.js';
+import type { Schema } from './schema.js';
+
+type Validate = (value: unknown) => unknown;
+
+/** A parse that is over, or else a promise of one. */
+interface Parse {
+  issues?: unknown[];
+  value?: unknown;
+}
+
+interface ZodSchema extends Schema {
+  safeParseAsync: Validate;
+  clone(): ZodSchema;
+  /** Missing in zod 3. */
+  _zod?: {
+    def: Record<string, string>;
+    run: (...args: unknown[]) => Parse;
+  };
+}
+
+/** Getters can make a schema that has no end. */
+const MAX_PARTS = 10_000;
+
+const validators = new WeakMap<Schema, Validate | null>();
+
+/** How to check a value, for a zod schema whose `~standard.validate` will not do. */
+export function zodValidator(schema: Schema): Validate | null {
+  let validate = validators.get(schema);
+  if (validate === undefined) validators.set(schema, (validate = choose(schema as ZodSchema)));
+  return validate;
+}
+
+function choose(schema: ZodSchema): Validate | null {
+  const { _zod: original, safeParseAsync } = schema;
+  if (!safeParseAsync) return null;
+  if (!original) return (value) => schema.safeParseAsync(value);
+  if (isPlain(schema)) return null;
+
+  // A copy shows whether the parse has already succeeded, which its promise cannot.
+  const copy = schema.clone();
+  return (value) => {
+    let ran: Parse | undefined;
+    const internals = copy._zod!;
+    internals.run = (...args) => (ran = original.run(...args));
+    const parsing = copy.safeParseAsync(value);
+    internals.run = original.run;
+    return ran?.issues?.length === 0 ? { value: ran.value } : parsing;
+  };
+}
+
+/** Whether no part of the schema is a function of the user's that zod would await. */
+function isPlain(schema: ZodSchema): boolean {
+  const parts = new Set<object>([schema]);
+  try {
+    for (const part of parts) {
+      const def = (part as ZodSchema)._zod?.def;
+      if (parts.size > MAX_PARTS) return false;
+      if (def?.transform || /custom|transform|promise|lazy/.test(`${def?.type}${def?.check}`)) {
+        return false;
+      }
+      for (const name in def ?? part) {
+        // Reading a default would call the function that makes it.
+        const inner: unknown = def && name === 'defaultValue' ? 0 : (def ?? part)[name as never];
+        if (isObject(inner)) parts.add(inner);
+      }
+    }
+    return true;
+  } catch {
+    // A getter names a schema that is not there yet.
+    return false;
+  }
+}

@@ -17,4 +17,6 @@ export function startRedis(options?: {
   password?: string;
   /** Directives of redis.conf. */
   config?: (port: number) => Record<string, string | number | string[]>;
+  /** Makes it a Sentinel, with these `sentinel` directives. */
+  sentinel?: string[];
 }): Promise<LocalRedis>;

@@ -2,7 +2,7 @@
 import { spawn, spawnSync } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -17,11 +17,13 @@ async function freePort() {
   return port;
 }
 
+const READY = /Ready to accept connections|\+monitor /;
+
 /** Resolves once this very process listens, so nobody ever talks to another on the same port. */
 function whenReady(child) {
   let log = '';
   return new Promise((resolve, reject) => {
-    const read = (chunk) => (log += chunk).includes('Ready to accept connections') && resolve();
+    const read = (chunk) => READY.test((log += chunk)) && resolve();
     child.stdout.on('data', read);
     child.stderr.on('data', read);
     child.on('error', (cause) => reject(new Error('Put redis-server on PATH.', { cause })));
@@ -29,7 +31,7 @@ function whenReady(child) {
   });
 }
 
-export async function startRedis({ password = randomUUID(), config = () => ({}) } = {}) {
+export async function startRedis({ password = randomUUID(), config = () => ({}), sentinel } = {}) {
   const dir = mkdtempSync(join(tmpdir(), 'invocables-redis-'));
   let child;
   const cleanUp = () => {
@@ -50,7 +52,7 @@ export async function startRedis({ password = randomUUID(), config = () => ({}) 
         bind: '127.0.0.1',
         port,
         dir,
-        save: '',
+        ...(!sentinel && { save: '' }),
         requirepass: password,
         ...config(port),
       };
@@ -58,6 +60,12 @@ export async function startRedis({ password = randomUUID(), config = () => ({}) 
         `--${name}`,
         ...[value].flat().map(String),
       ]);
+      if (sentinel) {
+        // A Sentinel keeps its state in its configuration, so that must be a file.
+        const file = join(dir, 'sentinel.conf');
+        writeFileSync(file, sentinel.map((line) => `sentinel ${line}\n`).join(''));
+        args.unshift(file, '--sentinel');
+      }
       await whenReady((child = spawn('redis-server', args)));
     },
     signal: (signal) => void child.kill(signal),

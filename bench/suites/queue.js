@@ -1,16 +1,18 @@
-// Small jobs through one Redis and one server process, beside bare BullMQ with waitUntilFinished.
+// Small jobs through one Redis and one server process, beside bare BullMQ with waitUntilFinished,
+// and the CPU time that Redis spends on queued calls that are given up.
 import assert from 'node:assert/strict';
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { hasRedis, startRedis } from '../../scripts/local-redis.js';
-import { elapsed } from '../timing.js';
+import { elapsed, micros, times } from '../timing.js';
 
 const FILE = fileURLToPath(import.meta.url);
 const QUEUE = 'bench';
 const IN_FLIGHT = 100;
 const CALLS = 10_000;
+const [FEW, MANY] = [3_000, 30_000];
 
 export const skip = !hasRedis() && 'redis-server is not on PATH';
 export const rounds = 3;
@@ -63,7 +65,44 @@ async function measure(name, connect) {
   return { busy, single, kept };
 }
 
+/** Redis's microseconds of CPU for each of `count` queued calls that are given up, oldest first. */
+async function giveUp(count) {
+  const { AsyncContext, AsyncFunction, remoteTasks } = await import('invocables');
+  const { QueueDispatcher } = await import('invocables/bullmq');
+  const { Redis } = await import('ioredis');
+  const redis = await startRedis();
+  const admin = new Redis(redis.url);
+  const dispatcher = new QueueDispatcher({ queue: QUEUE, connection: redis.url });
+  const options = { main: remoteTasks().add, context: new AsyncContext({ dispatcher }) };
+  const untilQueued = async (length) => {
+    while ((await admin.llen(`bull:${QUEUE}:wait`)) !== length) await sleep(20);
+  };
+  const cpuSeconds = async () => {
+    const spent = (await admin.info('cpu')).matchAll(/^used_cpu_(?:sys|user):([\d.]+)/gm);
+    return [...spent].reduce((sum, [, seconds]) => sum + Number(seconds), 0);
+  };
+
+  const calls = Array.from({ length: count }, () => AsyncFunction.start(options));
+  await untilQueued(count);
+  const before = await cpuSeconds();
+  // A few in each turn, as when their time limits pass.
+  for (const [i, call] of calls.entries()) {
+    call.cancel();
+    if (i % 50 === 49) await sleep(1);
+  }
+  await untilQueued(0);
+  const used = (await cpuSeconds()) - before;
+
+  await dispatcher.close();
+  admin.disconnect();
+  await redis.stop();
+  return (used * 1e6) / count;
+}
+
 export const contestants = {
+  giveUpFew: () => giveUp(FEW),
+  giveUpMany: () => giveUp(MANY),
+
   bullmq: () =>
     measure('bullmq', async (connection) => {
       const { Queue, QueueEvents } = await import('bullmq');
@@ -92,13 +131,13 @@ export const contestants = {
     }),
 };
 
-export function report({ bullmq, invocables }) {
+export function report({ bullmq, invocables, giveUpFew, giveUpMany }) {
   const perSecond = (calls) => `${Math.round(calls).toLocaleString('en')} calls/s`;
   const share = (key) => invocables[key] / bullmq[key];
   const ours = (key) => `${perSecond(invocables[key])}, ${Math.round(100 * share(key))}% of that`;
   return [
     [`bare BullMQ, ${IN_FLIGHT} calls in flight`, perSecond(bullmq.busy)],
-    ['QueueDispatcher', ours('busy'), 'at least 80%', share('busy') >= 0.8],
+    ['QueueDispatcher', ours('busy'), 'at least 130%', share('busy') >= 1.3],
     ['bare BullMQ, one call at a time', perSecond(bullmq.single)],
     ['QueueDispatcher', ours('single')],
     [
@@ -106,6 +145,16 @@ export function report({ bullmq, invocables }) {
       `${Math.round(invocables.kept)} bytes more a call`,
       'flat: under 32',
       invocables.kept < 32,
+    ],
+    [
+      `Redis's CPU to give up ${FEW.toLocaleString('en')} queued calls`,
+      `${micros(giveUpFew)} a call`,
+    ],
+    [
+      `the same for ${MANY.toLocaleString('en')}`,
+      `${micros(giveUpMany)} a call, ${times(giveUpMany / giveUpFew)}`,
+      'at most 1.5×',
+      giveUpMany / giveUpFew <= 1.5,
     ],
   ];
 }

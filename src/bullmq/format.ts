@@ -21,6 +21,7 @@ const JOB = z.object({
   scope: z.array(z.int().min(0)),
   deadline: z.number().nullable(),
   retention: z.int().min(1),
+  dropsValue: z.boolean().optional(),
 });
 
 const REPLY = z.discriminatedUnion('kind', [
@@ -109,13 +110,14 @@ export function writeReply(kind: keyof typeof NAMES, value: unknown, maxBytes: n
   return JSON.stringify({ version: VERSION, kind, value: encode(value, NAMES[kind], maxBytes) });
 }
 
-/** An outcome that cannot cross becomes the error that says so. */
-export function writeOutcome(outcome: Outcome, maxBytes: number): string {
+/** An outcome that cannot cross becomes the error that says so, unless nobody wants its value. */
+export function writeOutcome(outcome: Outcome, maxBytes: number, dropsValue = false): string {
   try {
     return outcome.isOk()
       ? writeReply('ok', outcome.value, maxBytes)
       : writeReply('err', outcome.error, maxBytes);
   } catch (thrown) {
+    if (dropsValue && outcome.isOk()) return writeReply('ok', undefined, Infinity);
     const refusal = thrown as Error;
     // What the task failed with must not be lost, and no cause may make this too large in turn.
     const cause = outcome.isErr() && isError(outcome.error) ? outcome.error : refusal.cause;
@@ -131,16 +133,19 @@ function summary({ name, message }: Error): Error {
 }
 
 /** Never throws. */
-export function readReply(text: string, maxBytes: number): Reply {
+export function readReply(text: string, maxBytes: number, dropsValue = false): Reply {
+  let unwanted = false;
   try {
     const data = parsing('reply', [], (): unknown => JSON.parse(text));
     const reply = check(REPLY, data, 'reply');
     if (reply.kind === 'dropped') return reply;
     const { kind } = reply;
+    unwanted = dropsValue && kind === 'ok';
     const value = parsing('reply', ['value'], () => decode(reply.value, NAMES[kind], maxBytes));
     if (kind === 'report') return { kind, value };
     return { kind: 'outcome', outcome: kind === 'ok' ? ok(value) : err(value) };
   } catch (error) {
+    if (unwanted) return { kind: 'outcome', outcome: ok(undefined) };
     return { kind: 'unreadable', error: error as Error };
   }
 }

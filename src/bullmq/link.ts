@@ -1,11 +1,13 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Queue } from 'bullmq';
 import type { Redis } from 'ioredis';
+import { createBackend } from './backend.js';
+import { Batch } from './batch.js';
 import { Clients } from './clients.js';
 import type { Envelope } from './format.js';
-import { listen, Mailbox } from './mailbox.js';
+import { listen, Mailbox, type Withdrawal } from './mailbox.js';
 import { bullmq } from './peers.js';
 import type { QueueSettings } from './queue-options.js';
+import type { Sighting } from './ticket.js';
 import { within } from './within.js';
 
 const TICK = 250;
@@ -17,8 +19,10 @@ export interface LinkEvents {
   message(jobId: string, text: string): void;
   /** Time to poll. Only while the link is ready and held. */
   tick(): void;
-  /** Redis has taken or refused every write. */
+  /** Redis has answered every write. */
   flushed(): void;
+  /** Redis refused a command, or a connection failed. */
+  trouble(error: Error): void;
   /** It has given up and closed itself. `cause` is the latest error, if there was one. */
   lost(cause: Error | undefined): void;
 }
@@ -30,7 +34,7 @@ export interface LinkEvents {
  * Its sockets never keep the process alive. Its timer does, while there is work.
  */
 export class Link {
-  /** How many jobs and cancellations Redis has not yet taken. */
+  /** How many jobs, cancellations and receipts Redis has not yet answered. */
   writes = 0;
   readonly #settings: QueueSettings;
   readonly #events: LinkEvents;
@@ -40,43 +44,58 @@ export class Link {
   readonly #mailbox: Mailbox;
   readonly #queue: Queue;
   #state: 'new' | 'ready' | 'broken' | 'closed' = 'new';
+  #subscribed = false;
   #prepared = false;
+  #connections = 0;
   #held = false;
   #timer: NodeJS.Timeout | undefined;
   #silence = 0;
   #lastError: Error | undefined;
   /** How far Redis's clock is ahead of ours. */
   #skew = 0;
-  #removals: Promise<unknown> | undefined;
-  readonly #toRemove: string[] = [];
+  readonly #states = new Batch((jobIds: string[]) => this.inspect(jobIds));
+  readonly #withdrawals = new Batch((withdrawals: Withdrawal[]) =>
+    this.#persist(() => this.#mailbox.withdraw(withdrawals, this.#settings.retention)),
+  );
+  readonly #receipts = new Batch((jobIds: string[]) =>
+    this.#persist(() => this.#mailbox.shrink(jobIds)),
+  );
 
   constructor(settings: QueueSettings, caller: string, events: LinkEvents) {
     this.#settings = settings;
     this.#events = events;
-    this.#clients = new Clients(settings.connection, (error) => (this.#lastError = error));
+    this.#clients = new Clients(settings, (error) => events.trouble((this.#lastError = error)));
     this.#commands = this.#clients.open();
     this.#subscriber = this.#clients.open();
     this.#mailbox = new Mailbox(this.#commands, settings.queue);
-    // Without these two commands, making the queue cannot fail.
-    const skips = { skipVersionCheck: true, skipMetasUpdate: true };
-    this.#queue = new bullmq.Queue(settings.queue, { connection: this.#commands, ...skips });
+    this.#queue = new bullmq.Queue(
+      settings.queue,
+      { connection: this.#commands, skipMetasUpdate: true },
+      (queue, options) => createBackend(queue, options, this.#commands),
+    );
     // It only repeats the client's errors.
     this.#queue.on('error', () => {});
 
+    this.#subscriber.on('close', () => (this.#subscribed = false));
+    this.#commands.on('close', () => this.#connections++);
     for (const client of [this.#commands, this.#subscriber]) {
       client.on('connect', () => client.stream.unref());
-      client.on('ready', () => this.#checkReady());
       client.on('close', () => this.#break());
     }
+    this.#commands.on('ready', () => this.#checkReady());
     listen(this.#subscriber, (jobId, text) => events.message(jobId, text));
-    const listening = this.#subscriber.subscribe(this.#mailbox.replyChannel(caller));
-    Promise.all([listening, this.inspect([])]).then(
-      () => {
+    this.#clients.subscribe(this.#subscriber, this.#mailbox.replyChannel(caller), () => {
+      this.#subscribed = true;
+      this.#checkReady();
+    });
+    // No job can be sent before Redis's clock is known.
+    this.#clients
+      .persist(() => this.inspect([]))
+      .then(() => {
         this.#prepared = true;
         this.#checkReady();
-      },
-      (error) => this.#giveUp(this.#clients.withoutPassword(error)),
-    );
+      })
+      .catch(() => {});
     this.#watch();
   }
 
@@ -93,16 +112,23 @@ export class Link {
   /** Adds a job, unless Redis has one of that id. `deadline` is by our clock. */
   add(jobId: string, envelope: Omit<Envelope, 'deadline'>, deadline: number): Promise<unknown> {
     const data = { ...envelope, deadline: deadline < Infinity ? deadline + this.#skew : null };
-    return this.#write(this.#queue.add(envelope.task, data, { jobId }));
+    return this.#write(this.#ask(this.#queue.add(envelope.task, data, { jobId })));
   }
 
-  /** Keeps a job from starting, aborts it if it has, and otherwise takes it off the queue. */
-  cancel(jobId: string, reason: string): void {
-    const marked = this.#mailbox.cancel(jobId, reason, this.#settings.retention);
-    this.#toRemove.push(jobId);
-    this.#removals ??= this.#removeSoon();
-    // The call has ended, and was promised no more than an attempt.
-    this.#write(Promise.all([this.#ask(marked), this.#removals])).catch(() => {});
+  /** Deletes a job that is not running, and lets its id be used again. */
+  remove(jobId: string): Promise<unknown> {
+    return this.#ask(this.#queue.remove(jobId));
+  }
+
+  /** Cancels a job. Rejects if the link closes before Redis has taken that. */
+  withdraw(jobId: string, reason: string): Promise<unknown> {
+    return this.#write(this.#withdrawals.add([jobId, reason]));
+  }
+
+  /** Says that a reply was read, so that Redis need not keep its value. */
+  acknowledge(jobId: string): void {
+    // Failing that, it expires.
+    this.#write(this.#receipts.add(jobId)).catch(() => {});
   }
 
   read(jobId: string): Promise<string | null> {
@@ -117,6 +143,20 @@ export class Link {
     return states;
   }
 
+  stateOf(jobId: string): Promise<string> {
+    return this.#states.add(jobId);
+  }
+
+  /** This moment, to note that Redis has a job. */
+  now(): Sighting {
+    return { at: performance.now(), connection: this.#connections };
+  }
+
+  /** Waits for `ms`, or until the link closes. */
+  pause(ms: number): Promise<void> {
+    return this.#clients.pause(ms);
+  }
+
   /** Resolves once the messages that were published before now have been delivered. */
   catchUp(): Promise<void> {
     return within(this.#settings.maxOutage / 2, this.#subscriber.ping());
@@ -128,13 +168,8 @@ export class Link {
     this.#clients.close();
   }
 
-  async #removeSoon(): Promise<void> {
-    await nextTurn();
-    this.#removals = undefined;
-    // Redis searches the queue from its newest job, so the other order would be quadratic.
-    const newestFirst = this.#toRemove.splice(0).reverse();
-    await Promise.all(newestFirst.map((id) => this.#ask(this.#queue.remove(id))));
-    await this.#mailbox.expireEvents(this.#settings.retention);
+  #persist(command: () => Promise<void>): Promise<void> {
+    return this.#clients.persist(() => this.#ask(command()));
   }
 
   async #ask<T>(command: Promise<T>): Promise<T> {
@@ -143,14 +178,15 @@ export class Link {
       this.#silence = 0;
       return answer;
     } catch (error) {
-      throw (this.#lastError = this.#clients.withoutPassword(error));
+      this.#clients.tell(error);
+      throw this.#clients.withoutPassword(error);
     }
   }
 
   #write(command: Promise<unknown>): Promise<unknown> {
     this.writes++;
     this.#watch();
-    return this.#ask(command).finally(() => {
+    return command.finally(() => {
       if (--this.writes || this.#state === 'closed') return;
       this.#events.flushed();
       this.#watch();
@@ -158,7 +194,7 @@ export class Link {
   }
 
   #checkReady(): void {
-    const connected = this.#commands.status === 'ready' && this.#subscriber.status === 'ready';
+    const connected = this.#commands.status === 'ready' && this.#subscribed;
     if (!connected || !this.#prepared || this.#state === 'closed') return;
     this.#state = 'ready';
     this.#lastError = undefined;
@@ -172,10 +208,9 @@ export class Link {
     this.#watch();
   }
 
-  #giveUp(cause = this.#lastError): void {
-    if (this.#state === 'closed') return;
+  #giveUp(): void {
     this.close();
-    this.#events.lost(cause);
+    this.#events.lost(this.#lastError);
   }
 
   #watch(): void {

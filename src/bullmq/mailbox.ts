@@ -1,44 +1,9 @@
 import type { Redis } from 'ioredis';
 import { DROPPED } from './format.js';
+import { SCRIPTS } from './scripts.js';
 
-/** Longer replies are announced, not published: Redis drops a subscriber that falls far behind. */
-const MAX_PUBLISHED = 65_536;
-
-const SCRIPTS = {
-  // KEYS: events, reply. ARGV: retention, reply, channel, the start of the message.
-  // BullMQ is about to add an event, so the stream must exist now to have an expiry then.
-  storeReply: `
-    if redis.call('PEXPIRE', KEYS[1], ARGV[1]) == 0 then
-      redis.call('XADD', KEYS[1], 'MAXLEN', 0, '*', 'event', 'none')
-      redis.call('PEXPIRE', KEYS[1], ARGV[1])
-    end
-    local whole = redis.call('SET', KEYS[2], ARGV[2], 'PX', ARGV[1], 'NX')
-      and #ARGV[2] <= ${MAX_PUBLISHED}
-    redis.call('PUBLISH', ARGV[3], ARGV[4] .. (whole and ARGV[2] or ''))`,
-
-  // KEYS: job, reply. ARGV: retention, reply, channel, the start of the message, reason.
-  // The mark lasts as long as the job does. The reply stops a job that is still on its way.
-  cancelJob: `
-    if redis.call('EXISTS', KEYS[1]) == 1 then redis.call('HSET', KEYS[1], 'cancelled', ARGV[5]) end
-    redis.call('SET', KEYS[2], ARGV[2], 'PX', ARGV[1], 'NX')
-    redis.call('PUBLISH', ARGV[3], ARGV[4] .. ARGV[5])`,
-
-  // KEYS: the reply and the job, of any number of jobs.
-  inspectJobs: `
-    local found = redis.call('TIME')
-    for i = 1, #KEYS, 2 do
-      found[#found + 1] = redis.call('HGET', KEYS[i + 1], 'cancelled')
-        or (redis.call('EXISTS', KEYS[i]) == 1 and 'replied')
-        or (redis.call('EXISTS', KEYS[i + 1]) == 1 and 'queued')
-        or 'gone'
-    end
-    return found`,
-};
-
-type Scripted = Record<
-  keyof typeof SCRIPTS,
-  (keyCount: number, ...keysAndArgs: (string | number)[]) => Promise<string[]>
->;
+type Script = keyof typeof SCRIPTS;
+type Scripted = Record<Script, (keyCountKeysAndArgs: (string | number)[]) => Promise<unknown>>;
 
 /** What Redis knows of some jobs. */
 export interface Inspection {
@@ -47,6 +12,16 @@ export interface Inspection {
   /** For each job `'queued'` (or running), `'replied'`, `'gone'`, or why it was cancelled. */
   states: string[];
 }
+
+/** A job's last reply, and for how many milliseconds Redis keeps it. */
+export interface StoredReply {
+  readonly jobId: string;
+  readonly text: string;
+  readonly retention: number;
+}
+
+export type Withdrawal = readonly [jobId: string, reason: string];
+export type Lock = readonly [jobId: string, token: string];
 
 /** Whether a job in this state must not run, or run on. */
 export function isOver(state: string): boolean {
@@ -70,6 +45,8 @@ export function listen(subscriber: Redis, listener: (jobId: string, text: string
  * What passes between callers and servers beside the jobs: replies, reports and cancellations.
  * A reply has a key of its own, which Redis expires. BullMQ would keep a finished job until another
  * finishes, and copy its result into a stream that every caller reads.
+ *
+ * Each method rejects if Redis refuses it, and can safely be called again.
  */
 export class Mailbox {
   readonly #client: Redis & Scripted;
@@ -93,35 +70,80 @@ export class Mailbox {
   }
 
   report(jobId: string, text: string): Promise<unknown> {
-    return this.#client.publish(this.replyChannel(jobId), `${jobId} ${text}`);
+    const published = this.#client.publish(this.replyChannel(jobId), `${jobId} ${text}`);
+    // The task may block this thread next, so its report cannot wait for the end of the turn.
+    this.#client.stream?.uncork();
+    return published;
   }
 
-  /** Stores a job's reply unless it has one, and tells the caller. */
-  reply(jobId: string, text: string, retention: number): Promise<unknown> {
-    const keys = [`${this.#bull}events`, this.#replyKey(jobId)];
-    const channel = this.replyChannel(jobId);
-    return this.#client.storeReply(2, ...keys, retention, text, channel, `${jobId} `);
-  }
-
-  cancel(jobId: string, reason: string, retention: number): Promise<unknown> {
-    const keys = [this.#bull + jobId, this.#replyKey(jobId)];
-    const channel = this.cancelChannel;
-    return this.#client.cancelJob(2, ...keys, retention, DROPPED, channel, `${jobId} `, reason);
-  }
-
-  /** BullMQ trims its stream of events only by length, and never deletes it. */
-  expireEvents(retention: number): Promise<unknown> {
-    return this.#client.pexpire(`${this.#bull}events`, retention);
+  /** Stores the reply of each job that has none, and tells the callers. */
+  async reply(replies: readonly StoredReply[], needsRoom: boolean): Promise<void> {
+    await this.#run(
+      'storeReplies',
+      [`${this.#bull}events`, ...replies.map(({ jobId }) => this.#replyKey(jobId))],
+      [
+        String(needsRoom),
+        Math.max(...replies.map(({ retention }) => retention)),
+        ...replies.flatMap(({ jobId, text, retention }) => [
+          text,
+          retention,
+          this.replyChannel(jobId),
+          jobId,
+        ]),
+      ],
+    );
   }
 
   read(jobId: string): Promise<string | null> {
     return this.#client.get(this.#replyKey(jobId));
   }
 
+  /** Frees the memory of replies that were read. What stays still keeps their jobs from running again. */
+  async shrink(jobIds: readonly string[]): Promise<void> {
+    const keys = jobIds.map((jobId) => this.#replyKey(jobId));
+    await this.#run('shrinkReplies', keys, [DROPPED]);
+  }
+
+  /** Keeps jobs from starting, aborts those that have, and takes the others off the queue. */
+  async withdraw(withdrawals: readonly Withdrawal[], retention: number): Promise<void> {
+    const lists = ['wait', 'delayed', 'events'].map((name) => this.#bull + name);
+    const jobs = withdrawals.flatMap(([jobId]) => [this.#bull + jobId, this.#replyKey(jobId)]);
+    const args = [this.#bull, retention, DROPPED, this.cancelChannel];
+    let more = await this.#run(
+      'withdrawJobs',
+      [...lists, ...jobs],
+      [...args, ...withdrawals.flat()],
+    );
+    while (more) more = await this.#run('withdrawJobs', lists, args);
+  }
+
   async inspect(jobIds: readonly string[]): Promise<Inspection> {
     const keys = jobIds.flatMap((jobId) => [this.#replyKey(jobId), this.#bull + jobId]);
-    const [seconds, micros, ...states] = await this.#client.inspectJobs(keys.length, ...keys);
+    const [seconds, micros, ...states] = await this.#run<string[]>('inspectJobs', keys, []);
     return { now: Number(seconds) * 1_000 + Math.floor(Number(micros) / 1_000), states };
+  }
+
+  /** The jobs that Redis has given to the BullMQ worker with this id. */
+  locksOf(workerId: string): Promise<Lock[]> {
+    return this.#run('findLocks', [`${this.#bull}active`], [this.#bull, `${workerId}:`]);
+  }
+
+  /** Lists a server for `lease` milliseconds, and says whether it was missing from the list. */
+  async announce(entry: string, lease: number, listLife: number): Promise<boolean> {
+    const keys = [`${this.#ours}servers`];
+    return !!(await this.#run('announceServer', keys, [entry, lease, listLife]));
+  }
+
+  servers(): Promise<string[]> {
+    return this.#client.zrange(`${this.#ours}servers`, '0', '-1');
+  }
+
+  unlist(entry: string): Promise<unknown> {
+    return this.#client.zrem(`${this.#ours}servers`, entry);
+  }
+
+  #run<T>(script: Script, keys: string[], args: (string | number)[]): Promise<T> {
+    return this.#client[script]([keys.length, ...keys, ...args]) as Promise<T>;
   }
 
   #replyKey(jobId: string): string {

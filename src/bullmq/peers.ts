@@ -18,4 +18,5 @@ if (missing.length) {
 }
 
 export const bullmq = load('bullmq') as typeof import('bullmq');
-export const ioredis = load('ioredis') as typeof import('ioredis');
+// Before 5.2.5, ioredis has this class only as its default export.
+export const RedisClient = (load('ioredis') as { default: typeof import('ioredis').Redis }).default;

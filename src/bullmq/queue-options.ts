@@ -1,7 +1,15 @@
 import type { RedisOptions } from 'ioredis';
-import { checkCount, checkNumber, checkOptions, checkString } from '../check-options.js';
+import {
+  checkCount,
+  checkFunction,
+  checkNumber,
+  checkOptions,
+  checkString,
+} from '../check-options.js';
 import type { Check } from '../check-options.js';
+import type { Dispatcher } from '../dispatchers/dispatcher.js';
 import { parseConnection } from './parse-connection.js';
+import type { OnError } from './troubles.js';
 
 /**
  * The options of a `QueueDispatcher`, which `serveQueue` takes too.
@@ -27,10 +35,17 @@ export interface QueueOptions {
    */
   retention?: number | undefined;
   /**
-   * Milliseconds for which Redis may be silent. Then a dispatcher fails its calls with
-   * `remote-unavailable`, and a server's `close` and reports stop waiting for it. 5,000 by default.
+   * Milliseconds for which Redis may be silent or refuse. Then a dispatcher fails its calls with
+   * `remote-unavailable`, and a server's `close` and reports stop waiting for it. A connection
+   * that is silent for half as long is replaced. 5,000 by default.
    */
   maxOutage?: number | undefined;
+  /**
+   * Gets this side's own troubles, such as a refused command or a lost connection; a task's errors
+   * go to its caller. By default they go to `console.error`, but for those that a dispatcher gives
+   * its calls as the `cause` of their failure.
+   */
+  onError?: ((error: Error) => void) | undefined;
 }
 
 /** The options with their defaults. */
@@ -40,6 +55,17 @@ export interface QueueSettings {
   readonly maxPayloadBytes: number;
   readonly retention: number;
   readonly maxOutage: number;
+  readonly onError: OnError | undefined;
+}
+
+/** Those of `serveQueue`. */
+export interface ServerSettings extends QueueSettings {
+  readonly maxRetention: number;
+  readonly concurrency: number;
+  readonly dispatcher: Dispatcher;
+  readonly lockDuration: number;
+  readonly maxStalledCount: number;
+  readonly onError: OnError;
 }
 
 /** Redis takes only whole milliseconds, and no `Infinity`. */
@@ -61,6 +87,7 @@ const QUEUE_CHECKS: Record<keyof QueueOptions, Check> = {
   maxPayloadBytes: checkCount(1),
   retention: checkSpan,
   maxOutage: checkNumber('more than 0 milliseconds', (ms) => ms > 0),
+  onError: checkFunction,
 };
 
 export function createQueueSettings(
@@ -76,5 +103,6 @@ export function createQueueSettings(
     maxPayloadBytes: options.maxPayloadBytes ?? 8 * 2 ** 20,
     retention: options.retention ?? 600_000,
     maxOutage: options.maxOutage ?? 5_000,
+    onError: options.onError ?? undefined,
   };
 }

@@ -1,5 +1,5 @@
 /// <reference lib="esnext.disposable" preserve="true" />
-import { checkCount, checkFunction, checkNumber, isObject, mustBe } from '../check-options.js';
+import { checkCount, checkNumber, isObject, mustBe } from '../check-options.js';
 import type { Check } from '../check-options.js';
 import { isRemoteTasks, type Tasks } from '../tasks/define-tasks.js';
 import type { Dispatcher } from '../dispatchers/dispatcher.js';
@@ -31,11 +31,6 @@ export interface ServeQueueOptions extends QueueOptions {
   lockDuration?: number | undefined;
   /** How often a job may run again for that reason before it fails with `worker-crashed`. 1 by default. */
   maxStalledCount?: number | undefined;
-  /**
-   * Gets the server's own troubles, such as a lost connection or lock; a task's errors go to its
-   * caller. By default they go to `console.error`.
-   */
-  onError?: ((error: Error) => void) | undefined;
 }
 
 /**
@@ -68,7 +63,6 @@ const SERVER_CHECKS: Record<Exclude<keyof ServeQueueOptions, keyof QueueOptions>
     (ms) => Number.isInteger(ms) && ms >= 1 && ms < 2 ** 31,
   ),
   maxStalledCount: checkCount(0),
-  onError: checkFunction,
 };
 
 /**

@@ -17,6 +17,7 @@ export class ServedJob implements Job {
   readonly attempt: number;
   readonly fn: AnyFunction;
   readonly args: readonly unknown[];
+  readonly dropsValue: boolean;
   deadline = Infinity;
   started = false;
   ended = false;
@@ -47,6 +48,7 @@ export class ServedJob implements Job {
     this.attempt = envelope.attempt;
     this.fn = fn;
     this.args = args;
+    this.dropsValue = !!envelope.dropsValue;
     this.#task = envelope.task;
     this.#publish = publish;
     this.outcome = new Promise((resolve) => (this.#settle = resolve));

@@ -1,22 +1,25 @@
-import type { Job as BullJob, JobJson, Worker } from 'bullmq';
 import type { Redis } from 'ioredis';
 import { checkDuration } from '../check-options.js';
-import { InvocableError } from '../errors.js';
+import { InvocableError, isInvocableError } from '../errors.js';
 import { fromThrown } from '../outcome.js';
 import { startTimer } from '../primitives/timer.js';
 import { findTask } from '../tasks/find-task.js';
-import type { Dispatcher } from '../dispatchers/dispatcher.js';
 import { abortReason } from './abort-reason.js';
+import { backoff } from './backoff.js';
+import { Batch } from './batch.js';
 import { Clients } from './clients.js';
+import { Directory } from './directory.js';
 import { DROPPED, readArguments, readEnvelope, writeOutcome, writeReply } from './format.js';
 import type { Envelope } from './format.js';
+import { Intake, type Fate, type Taken } from './intake.js';
 import { isOver, listen, Mailbox } from './mailbox.js';
-import { bullmq } from './peers.js';
-import type { QueueSettings } from './queue-options.js';
+import type { ServerSettings } from './queue-options.js';
+import { Replies } from './replies.js';
 import { ServedJob } from './served-job.js';
+import { teller } from './troubles.js';
 import { within } from './within.js';
 
-/** How often a server looks for cancellations whose message it missed. */
+/** How often a server looks for cancellations whose message it missed, and for stray jobs. */
 const POLL_INTERVAL = 1_000;
 
 /** An answer from Redis that took longer may have lain unread while a task blocked this thread. */
@@ -25,76 +28,55 @@ const FRESH_ANSWER = 100;
 /** How often a server asks for a fresh answer, which a distant Redis can never give. */
 const MAX_QUESTIONS = 3;
 
-/** An outage gives the same error at each attempt to connect. It is told once in this long. */
-const REPEAT_INTERVAL = 30_000;
+/** The longest that a server holds a job that only others can run. */
+const MAX_HOLD = 250;
 
-export interface ServerSettings extends QueueSettings {
-  readonly maxRetention: number;
-  readonly concurrency: number;
-  readonly dispatcher: Dispatcher;
-  readonly lockDuration: number;
-  readonly maxStalledCount: number;
-  readonly onError: (error: Error) => unknown;
-}
+/** A job's reply, or else how it goes back to the queue. */
+type Verdict = { readonly reply: string } | Exclude<Fate, 'answered'>;
 
-/** BullMQ's own would throw at data that is not JSON, and leave that job to stall for ever. */
-class TolerantWorker extends bullmq.Worker<unknown, void> {
-  protected override createJob(json: JobJson, jobId: string): BullJob<unknown, void> {
-    try {
-      return super.createJob(json, jobId);
-    } catch {
-      return super.createJob({ ...json, data: 'null' }, jobId);
-    }
-  }
-}
-
-/** Takes jobs from BullMQ, runs them, and replies. A task's failure is a reply like any other. */
+/** Decides what becomes of each job, and runs it. A task's failure is a reply like any other. */
 export class Server {
   readonly #tasks: object;
   readonly #settings: ServerSettings;
   readonly #clients: Clients;
   readonly #commands: Redis;
   readonly #mailbox: Mailbox;
-  readonly #worker: Worker<unknown, void>;
+  readonly #replies: Replies;
+  readonly #directory: Directory;
+  readonly #intake: Intake;
   /** With their ids in BullMQ. A job that lost its lock may be here twice. */
   readonly #running = new Map<ServedJob, string>();
   readonly #poller: NodeJS.Timeout;
-  readonly #told = new Map<string, number>();
   #polling = false;
   #closing: Promise<void> | undefined;
-  #closed = false;
+
+  /** Gives Redis's clock for a job that may still run, and `Infinity` for one that may not. */
+  readonly #clock = new Batch(async (jobIds: string[]) => {
+    const { now, states } = await this.#mailbox.inspect(jobIds);
+    return states.map((state) => (isOver(state) ? Infinity : now));
+  });
 
   constructor(tasks: object, settings: ServerSettings) {
     this.#tasks = tasks;
     this.#settings = settings;
-    this.#clients = new Clients(settings.connection, this.#tell);
-    this.#commands = this.#clients.open();
-    this.#mailbox = new Mailbox(this.#commands, settings.queue);
-    this.#worker = new TolerantWorker(settings.queue, (job) => this.#process(job), {
-      connection: this.#commands,
-      concurrency: settings.concurrency,
-      lockDuration: settings.lockDuration,
-      stalledInterval: settings.lockDuration,
-      // We count stalls ourselves, because BullMQ would fail the job without a reply.
-      maxStalledCount: Number.MAX_SAFE_INTEGER,
-      removeOnComplete: { count: 0 },
-      removeOnFail: { count: 0 },
-      runRetryDelay: 500,
-      // A worker that failed to start would try for jobs in a loop that never yields.
-      autorun: false,
+    const tell = teller('serveQueue', settings.onError);
+    const clients = (this.#clients = new Clients(settings, (error) => {
+      this.#intake.suspectStrays();
+      tell(error);
+    }));
+    const commands = (this.#commands = clients.open());
+    const mailbox = (this.#mailbox = new Mailbox(commands, settings.queue));
+    this.#replies = new Replies(clients, commands, mailbox, settings.maxOutage);
+    this.#intake = new Intake(settings, clients, commands, mailbox, (job) => this.#handle(job));
+    this.#directory = new Directory(tasks, settings, clients, mailbox);
+    // A server that may not write our keys could answer no job, so it takes none.
+    void this.#directory.joined.then(() => {
+      this.#intake.start();
+      return this.#checkEviction();
     });
-    this.#worker.on('error', this.#tell);
-    this.#worker.on('failed', (_, error) => this.#tell(error));
-    this.#worker
-      .waitUntilReady()
-      .then(() => this.#worker.run())
-      .catch(this.#tell);
 
-    const subscriber = this.#clients.open();
-    // A command that was sent before a refused handshake would be lost for good.
-    subscriber.on('ready', () => {
-      subscriber.subscribe(this.#mailbox.cancelChannel).catch(this.#tell);
-    });
+    const subscriber = clients.open();
+    clients.subscribe(subscriber, mailbox.cancelChannel);
     listen(subscriber, (cancelled, word) => {
       for (const [job, id] of this.#running) if (id === cancelled) job.abort(abortReason(word));
     });
@@ -113,114 +95,135 @@ export class Server {
     return this.close();
   }
 
-  async #process(queued: BullJob<unknown, void>): Promise<void> {
+  async #handle(taken: Taken): Promise<Fate> {
     const { maxPayloadBytes, maxRetention } = this.#settings;
-    let { retention } = this.#settings;
-    let serving: Promise<string> | string;
+    let envelope: Envelope | undefined;
+    let deciding: Promise<Verdict> | Verdict;
     try {
-      const envelope = readEnvelope(queued.data);
-      retention = Math.min(envelope.retention, maxRetention);
-      serving = this.#serve(queued, this.#prepare(queued, envelope), envelope.deadline ?? Infinity);
+      envelope = readEnvelope(taken.data);
+      deciding = this.#serve(taken, this.#prepare(taken, envelope), envelope);
     } catch (refusal) {
-      serving = writeOutcome(fromThrown(refusal), maxPayloadBytes);
+      deciding = { reply: writeOutcome(fromThrown(refusal), maxPayloadBytes) };
+      if (envelope && isInvocableError(refusal, 'unknown-task')) {
+        deciding = this.#passOn(taken, envelope, deciding);
+      }
     }
-    try {
-      await this.#mailbox.reply(queued.id!, await serving, retention);
-    } catch (error) {
-      // BullMQ stores the message of what is thrown here.
-      throw error instanceof bullmq.WaitingError ? error : this.#clients.withoutPassword(error);
-    }
+    const verdict = await Promise.resolve(deciding).catch(async (refusal): Promise<Verdict> => {
+      // Redis would not say whether the job may start. It may tell another server.
+      this.#clients.tell(refusal);
+      await this.#clients.pause(backoff(taken.takes + 2));
+      return 'put-back';
+    });
+    if (typeof verdict === 'string') return verdict;
+    const retention = Math.min(envelope?.retention ?? this.#settings.retention, maxRetention);
+    const reply = { jobId: taken.id, text: verdict.reply, retention };
+    await this.#replies.store(reply, envelope?.args.length ?? 0);
+    return 'answered';
   }
 
-  /** Throws what the call fails with, if the job cannot run. */
-  #prepare({ id, stalledCounter }: BullJob<unknown, void>, envelope: Envelope): ServedJob {
-    const { maxPayloadBytes, maxStalledCount, maxOutage } = this.#settings;
+  /** Throws what the call fails with, if the job cannot run here. */
+  #prepare({ id, stalls }: Taken, envelope: Envelope): ServedJob {
+    const { maxPayloadBytes, maxStalledCount } = this.#settings;
     const fn = findTask(this.#tasks, envelope.task);
-    if (stalledCounter > maxStalledCount) {
+    if (stalls > maxStalledCount) {
       throw new InvocableError(
         'worker-crashed',
-        `The job stalled ${stalledCounter} time(s): its server died, lost Redis, or was blocked ` +
+        `The job stalled ${stalls} time(s): its server died, lost Redis, or was blocked ` +
           'for longer than lockDuration. Give serveQueue a WorkerPool for CPU work.',
       );
     }
-    return new ServedJob(envelope, fn, readArguments(envelope, maxPayloadBytes), async (value) => {
-      const text = writeReply('report', value, maxPayloadBytes);
-      // In an outage reports would pile up, and nobody would be listening when they went out.
-      if (this.#commands.status !== 'ready') return;
-      await within(maxOutage, this.#mailbox.report(id!, text).catch(this.#tell));
-    });
+    const publish = this.#replies.reporter(id);
+    return new ServedJob(envelope, fn, readArguments(envelope, maxPayloadBytes), (value) =>
+      publish(writeReply('report', value, maxPayloadBytes)),
+    );
   }
 
-  /** Runs a job unless it is cancelled, answered or out of time, and gives its reply. */
-  async #serve(queued: BullJob<unknown, void>, job: ServedJob, deadline: number): Promise<string> {
+  /** Runs a job unless it is cancelled, answered or out of time. */
+  async #serve({ id }: Taken, job: ServedJob, envelope: Envelope): Promise<Verdict> {
+    const { dispatcher, maxPayloadBytes } = this.#settings;
     // Listed before Redis is asked, so that no cancellation falls between the two.
-    this.#running.set(job, queued.id!);
+    this.#running.set(job, id);
     try {
       let left = 0;
       for (let questions = 0; questions < MAX_QUESTIONS; questions++) {
         const asked = performance.now();
-        const { now, states } = await this.#mailbox.inspect([queued.id!]);
-        if (isOver(states[0]!)) return DROPPED;
+        left = await this.#timeLeft(id, envelope);
+        if (left <= 0) break;
         // Nothing may be awaited between here and the start, or another task could block first.
         const age = performance.now() - asked;
-        left = deadline - now - age;
+        left -= age;
         if (age < FRESH_ANSWER) break;
       }
-      if (left <= 0) return DROPPED;
+      if (left <= 0) return { reply: DROPPED };
       if (!this.#closing && !job.ended) {
-        void job.start(this.#settings.dispatcher, left);
+        void job.start(dispatcher, left);
         const outcome = await job.outcome;
-        if (outcome) return writeOutcome(outcome, this.#settings.maxPayloadBytes);
+        if (outcome) return { reply: writeOutcome(outcome, maxPayloadBytes, envelope.dropsValue) };
       }
       if (job.turnedAway && !this.#closing) {
         // It would turn away every other job of the queue too.
-        this.#tell(new Error("The server's dispatcher was closed, so the server closes too."));
-        this.close().catch(this.#tell);
+        const { tell } = this.#clients;
+        tell(new Error("The server's dispatcher was closed, so the server closes too."));
+        this.close().catch(tell);
       }
-      if (!this.#closing) return DROPPED;
       // If it was cancelled or ran out of time instead, the next server finds that.
-      await queued.moveToWait(queued.token);
-      throw new bullmq.WaitingError();
+      return this.#closing ? 'put-back' : { reply: DROPPED };
     } finally {
       this.#running.delete(job);
     }
   }
 
+  /** Leaves a job of a task that this server lacks to the others, if any of them has it. */
+  async #passOn({ id, takes }: Taken, envelope: Envelope, refusal: Verdict): Promise<Verdict> {
+    if ((await this.#timeLeft(id, envelope)) <= 0) return { reply: DROPPED };
+    if (!(await this.#directory.mayBeServed(envelope.task))) return refusal;
+    // It has come round again, so the others are busy.
+    if (takes > 1) await this.#clients.pause(backoff(takes - 2, MAX_HOLD));
+    return 'passed-on';
+  }
+
+  /** The milliseconds that a job has to run in. One that is cancelled or answered has none. */
+  async #timeLeft(jobId: string, { deadline }: Envelope): Promise<number> {
+    const now = await this.#clock.add(jobId);
+    return now === Infinity ? 0 : (deadline ?? Infinity) - now;
+  }
+
   async #poll(): Promise<void> {
-    if (this.#polling || !this.#running.size) return;
+    if (this.#polling) return;
     this.#polling = true;
-    const running = [...this.#running];
-    const found = await this.#mailbox.inspect(running.map(([, id]) => id)).catch(this.#tell);
-    found?.states.forEach((state, i) => isOver(state) && running[i]![0].abort(abortReason(state)));
+    await Promise.all([
+      this.#abortCancelled().catch(this.#clients.tell),
+      this.#intake.returnStrays().catch(this.#clients.tell),
+    ]);
     this.#polling = false;
   }
 
-  /** BullMQ's graceful close waits for Redis for ever, and cannot be cut short once it has begun. */
+  async #abortCancelled(): Promise<void> {
+    const running = [...this.#running];
+    if (!running.length) return;
+    const { states } = await this.#mailbox.inspect(running.map(([, id]) => id));
+    states.forEach((state, i) => isOver(state) && running[i]![0].abort(abortReason(state)));
+  }
+
+  async #checkEviction(): Promise<void> {
+    // A user may well lack the right to ask.
+    const info = await this.#commands.info('memory').catch(() => '');
+    const policy = /^maxmemory_policy:(\S+)/m.exec(info)?.[1] ?? 'noeviction';
+    if (policy === 'noeviction') return;
+    this.#clients.tell(
+      new Error(`Redis's maxmemory-policy is ${policy}, which can delete jobs. Set noeviction.`),
+    );
+  }
+
   async #stop(): Promise<void> {
-    const paused = this.#worker.pause().catch(() => {});
+    const stopped = Promise.all([this.#intake.stop(), this.#directory.leave()]);
     const started = [...this.#running.keys()].filter((job) => job.started);
     await Promise.all(started.map((job) => job.outcome));
     if (started.length || this.#commands.status === 'ready') {
-      await within(this.#settings.maxOutage, paused);
+      await within(this.#settings.maxOutage, stopped);
     }
-    this.#closed = true;
     clearInterval(this.#poller);
-    await this.#worker.close(true);
+    await this.#intake.close();
     this.#clients.close();
   }
-
-  readonly #tell = (trouble: unknown): undefined => {
-    if (this.#closed) return;
-    const error = this.#clients.withoutPassword(trouble);
-    const now = Date.now();
-    for (const [message, at] of this.#told) {
-      if (now - at < REPEAT_INTERVAL) break;
-      this.#told.delete(message);
-    }
-    if (this.#told.has(error.message)) return;
-    this.#told.set(error.message, now);
-    Promise.resolve(error)
-      .then(this.#settings.onError)
-      .catch((thrown) => console.error("invocables: serveQueue's onError threw.", thrown));
-  };
 }

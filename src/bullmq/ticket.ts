@@ -10,8 +10,16 @@ import type { QueueSettings } from './queue-options.js';
 interface Doubt {
   readonly id: string;
   readonly deadline: number;
+  readonly refused: boolean;
   /** Stops watching the call's signal. */
   readonly release: () => void;
+}
+
+/** A moment in the life of a link. */
+export interface Sighting {
+  readonly at: number;
+  /** How many connections the link had lost by then. */
+  readonly connection: number;
 }
 
 /** The jobs that a call lost sight of, by their arguments: an interceptor may change those. */
@@ -27,8 +35,12 @@ export class Ticket {
   readonly deadline: number;
   /** Whether the job was sent, by this attempt or an earlier one. */
   mayHaveRun: boolean;
-  /** Whether Redis is known to have taken it. */
-  queued = false;
+  /** Whether Redis refused it when it was last sent. */
+  refused: boolean;
+  /** The last time that Redis was known to have it. */
+  seen: Sighting | undefined;
+  /** Why the caller gave the job up, if it has. */
+  cancelled: Error | undefined;
 
   /** Takes over the job of an earlier attempt if that is in doubt. Throws if Main cannot be sent. */
   constructor(job: Job, { maxPayloadBytes, retention }: QueueSettings, newId: string) {
@@ -43,6 +55,7 @@ export class Ticket {
     const { args, scope } = writeArguments(job.args, maxPayloadBytes);
     const { id, attempt } = job;
     this.envelope = { version: VERSION, task: task.name, id, attempt, args, scope, retention };
+    if (job.dropsValue) this.envelope.dropsValue = true;
     this.job = job;
 
     const doubts = inDoubt.get(job.call);
@@ -52,16 +65,17 @@ export class Ticket {
     this.id = earlier?.id ?? newId;
     this.deadline = earlier?.deadline ?? job.deadline;
     this.mayHaveRun = !!earlier;
+    this.refused = !!earlier?.refused;
   }
 
   /** Lets the call's next attempt take this job over, and calls `cancel` if it is aborted first. */
   keepForRetry(cancel: (jobId: string, reason: Error) => void): void {
-    const { id, deadline } = this;
+    const { id, deadline, refused } = this;
     const { call } = this.job;
     const { signal } = call;
     // The signal lasts as long as the operation is kept, so its listener holds no arguments.
     const release = onAbort(signal, () => cancel(id, signal.reason as Error));
     if (!inDoubt.has(call)) inDoubt.set(call, new Map());
-    inDoubt.get(call)!.set(this.envelope.args, { id, deadline, release });
+    inDoubt.get(call)!.set(this.envelope.args, { id, deadline, refused, release });
   }
 }

@@ -71,11 +71,11 @@ describeOnRedis('when a connection drops', (rig, redis) => {
   });
 
   it('a retry finds the result of a job that finished while the line was dead', async () => {
-    const { connection, mute } = await cable(redis());
+    const { connection, cut, mend } = await cable(redis());
     const { start, serve, context, queued } = rig({ connection, maxOutage: 1_000 });
-    const work = vi.fn(() => (mute(), 'unheard'));
+    const work = vi.fn(() => (cut(), 'unheard'));
     serve(defineTasks({ work }));
-    const onRetry = vi.fn();
+    const onRetry = vi.fn(mend);
     const retrying = context.extend({ retry: 9, hooks: { onRetry } });
     expect(await start(remote.work, [], { context: retrying }).orThrow()).toBe('unheard');
     expect(onRetry.mock.lastCall[1]).toMatchObject({
@@ -287,7 +287,7 @@ describeWith(['redis-server'], 'when Redis is down', () => {
 
 describeWith(['redis-server'], 'when Redis is full', () => {
   it('the call fails with the reason, and later ones work', async () => {
-    const { start, serve, admin } = rig(await ownRedis());
+    const { start, serve, admin } = rig(await ownRedis(), { maxOutage: 1_000 });
     await admin.config('SET', 'maxmemory', '1');
     const error = await errorOf(start(remote.ping));
     expect([error.code, error.message]).toEqual([

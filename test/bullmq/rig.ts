@@ -45,7 +45,13 @@ export function rig(redis, dispatcherOptions = {}) {
   const queue = `queue-${++queues}`;
   const options = { queue, connection: redis.url };
   // Only the tests of outages should see one, however busy the machine is.
-  const dispatcher = new QueueDispatcher({ ...options, maxOutage: 20_000, ...dispatcherOptions });
+  const callerTroubles = [];
+  const dispatcher = new QueueDispatcher({
+    ...options,
+    maxOutage: 20_000,
+    onError: (error) => callerTroubles.push(error),
+    ...dispatcherOptions,
+  });
   const context = new AsyncContext({ dispatcher });
   const admin = new Redis(redis.url, { lazyConnect: true, maxRetriesPerRequest: null });
   admin.on('error', () => {});
@@ -63,6 +69,8 @@ export function rig(redis, dispatcherOptions = {}) {
     admin,
     /** What the servers gave to `onError`. */
     troubles,
+    /** What the dispatcher gave to `onError`. */
+    callerTroubles,
     start: (task, args = [], more = {}) =>
       AsyncFunction.start({ main: new BY_COUNT[args.length](task, ...args), context, ...more }),
     serve(tasks, more = {}) {

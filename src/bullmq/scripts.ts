@@ -1,0 +1,121 @@
+/** Longer replies are announced, not published: Redis drops a subscriber that falls far behind. */
+const MAX_PUBLISHED = 65_536;
+
+/** How far from either end of the queue a withdrawn job is looked for. */
+const REACH = 1_000;
+
+/**
+ * The Lua scripts that run beside BullMQ's. Each can safely run twice.
+ *
+ * A full Redis refuses a script only if its first write takes memory. So a script that must work
+ * then begins with a write that takes none, such as PEXPIRE or DEL.
+ */
+export const SCRIPTS = {
+  // KEYS: events, then each reply. ARGV: whether a full Redis may refuse this, the longest
+  // retention, then for each reply its text, retention, channel and job id.
+  storeReplies: `
+    if ARGV[1] == 'false' then redis.call('PEXPIRE', KEYS[1], ARGV[2]) end
+    local stored = {}
+    for i = 2, #KEYS do
+      stored[i] = redis.call('EXISTS', KEYS[i]) == 0
+        and redis.call('SET', KEYS[i], ARGV[4 * i - 5], 'PX', ARGV[4 * i - 4])
+    end
+    -- BullMQ is about to add an event, so the stream must exist now to have an expiry then.
+    if redis.call('PEXPIRE', KEYS[1], ARGV[2]) == 0 then
+      redis.call('XADD', KEYS[1], 'MAXLEN', 0, '*', 'event', 'none')
+      redis.call('PEXPIRE', KEYS[1], ARGV[2])
+    end
+    for i = 2, #KEYS do
+      local text = ARGV[4 * i - 5]
+      local whole = stored[i] and #text <= ${MAX_PUBLISHED}
+      redis.call('PUBLISH', ARGV[4 * i - 3], ARGV[4 * i - 2] .. ' ' .. (whole and text or ''))
+    end`,
+
+  // KEYS: replies. ARGV: the marker that takes their place.
+  shrinkReplies: `
+    for _, reply in ipairs(KEYS) do
+      local left = redis.call('PTTL', reply)
+      if left > 0 then
+        redis.call('PEXPIRE', reply, left)
+        redis.call('SET', reply, ARGV[1], 'PX', left)
+      end
+    end`,
+
+  // KEYS: wait, delayed, events, then each job and its reply. ARGV: the start of BullMQ's keys,
+  // retention, reply, channel, then each job's id and reason.
+  //
+  // The mark lasts as long as the job does. The reply stops a job that is still on its way.
+  // BullMQ's own removal searches the whole list from its newest job, which is quadratic for many.
+  // Here a job that is out of reach loses its data, and goes when it comes to an end of the list.
+  withdrawJobs: `
+    local wait, delayed, events, prefix = KEYS[1], KEYS[2], KEYS[3], ARGV[1]
+    redis.call('PEXPIRE', events, ARGV[2])
+
+    local function delete(id, from)
+      redis.call('DEL', prefix .. id)
+      redis.call('XADD', events, 'MAXLEN', '~', 10000, '*',
+        'event', 'removed', 'jobId', id, 'prev', from)
+    end
+
+    -- Redis 5 has no LPOS. Its error counts as true, and LREM then searches the whole list.
+    local function unlist(id, side)
+      return redis.pcall('LPOS', wait, id, 'RANK', side, 'MAXLEN', ${REACH})
+        and redis.call('LREM', wait, side, id) == 1
+    end
+
+    for i = 4, #KEYS, 2 do
+      local job, id, reason = KEYS[i], ARGV[i + 1], ARGV[i + 2]
+      redis.call('SET', KEYS[i + 1], ARGV[3], 'PX', ARGV[2], 'NX')
+      if redis.call('EXISTS', job) == 1 then
+        if redis.call('EXISTS', job .. ':lock') == 1 then redis.call('HSET', job, 'cancelled', reason)
+        elseif unlist(id, -1) or unlist(id, 1) then delete(id, 'wait')
+        elseif redis.call('ZREM', delayed, id) == 1 then delete(id, 'delayed')
+        else redis.call('HSET', job, 'cancelled', reason, 'data', '{}') end
+      end
+    end
+
+    local more = 0
+    for index, pop in pairs({ [-1] = 'RPOP', [0] = 'LPOP' }) do
+      for count = 1, ${REACH} do
+        local id = redis.call('LINDEX', wait, index)
+        if not id or redis.call('HGET', prefix .. id, 'data') ~= '{}'
+          or redis.call('HEXISTS', prefix .. id, 'cancelled') == 0 then break end
+        delete(redis.call(pop, wait), 'wait')
+        if count == ${REACH} then more = 1 end
+      end
+    end
+
+    redis.call('PEXPIRE', events, ARGV[2])
+    for i = 5, #ARGV, 2 do redis.call('PUBLISH', ARGV[4], ARGV[i] .. ' ' .. ARGV[i + 1]) end
+    return more`,
+
+  // KEYS: the reply and the job, of any number of jobs.
+  inspectJobs: `
+    local found = redis.call('TIME')
+    for i = 1, #KEYS, 2 do
+      found[#found + 1] = redis.call('HGET', KEYS[i + 1], 'cancelled')
+        or (redis.call('EXISTS', KEYS[i]) == 1 and 'replied')
+        or (redis.call('EXISTS', KEYS[i + 1]) == 1 and 'queued')
+        or 'gone'
+    end
+    return found`,
+
+  // KEYS: active. ARGV: the start of BullMQ's keys, and of one server's tokens.
+  findLocks: `
+    local found = {}
+    for _, id in ipairs(redis.call('LRANGE', KEYS[1], 0, -1)) do
+      local token = redis.call('GET', ARGV[1] .. id .. ':lock')
+      if token and token:sub(1, #ARGV[2]) == ARGV[2] then found[#found + 1] = { id, token } end
+    end
+    return found`,
+
+  // KEYS: servers. ARGV: a server's entry, how long that lasts, how long the key lasts.
+  // Gives 1 if the entry was not there.
+  announceServer: `
+    local time = redis.call('TIME')
+    local now = time[1] * 1000 + math.floor(time[2] / 1000)
+    redis.call('ZREMRANGEBYSCORE', KEYS[1], '-inf', now)
+    local added = redis.call('ZADD', KEYS[1], now + ARGV[2], ARGV[1])
+    redis.call('PEXPIRE', KEYS[1], ARGV[3])
+    return added`,
+};

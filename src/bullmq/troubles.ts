@@ -1,0 +1,21 @@
+/** An outage gives the same error at each try. It is told once in this long. */
+const REPEAT_INTERVAL = 30_000;
+
+export type OnError = (error: Error) => unknown;
+
+/** Returns a function that passes errors on to `owner`'s `onError`, without repeats. It never throws. */
+export function teller(owner: string, onError: OnError): (error: Error) => void {
+  const told = new Map<string, number>();
+  return (error) => {
+    const now = Date.now();
+    for (const [message, at] of told) {
+      if (now - at < REPEAT_INTERVAL) break;
+      told.delete(message);
+    }
+    if (told.has(error.message)) return;
+    told.set(error.message, now);
+    Promise.resolve(error)
+      .then(onError)
+      .catch((thrown) => console.error(`invocables: ${owner}'s onError threw.`, thrown));
+  };
+}

@@ -1,29 +1,19 @@
 // Each scenario runs in the page, and returns what browser.test.ts checks.
 import {
+  AsyncAction,
   AsyncContext,
-  AsyncFunction,
-  InvocableFunction0,
   InvocableFunction1,
-  InvocableFunction2,
   callScope,
   registerError,
 } from 'invocables';
 import { WorkerPool, transfer } from 'invocables/worker';
+import { call, firstCalls } from './calls.js';
 import { Refused, tasks } from './tasks.js';
 
 registerError(Refused, 'Refused');
 
-const pool = new WorkerPool({
-  worker: () => new Worker(new URL('./worker.js', import.meta.url), { type: 'module' }),
-  maxThreads: 2,
-  terminateAfter: 20,
-});
-
-function call(dispatcher, fn, args = [], options = {}) {
-  const Binder = [InvocableFunction0, InvocableFunction1, InvocableFunction2][args.length];
-  const context = new AsyncContext({ dispatcher });
-  return AsyncFunction.start({ main: new Binder(fn, ...args), context, ...options });
-}
+const worker = () => new Worker(new URL('./worker.js', import.meta.url), { type: 'module' });
+const pool = new WorkerPool({ worker, maxThreads: 2, terminateAfter: 20 });
 
 const outcome = (operation) =>
   operation.match(
@@ -81,14 +71,98 @@ window.scenarios = {
     };
   },
 
-  async start() {
-    const broken = () =>
-      new Worker(new URL('./broken-worker.js', import.meta.url), { type: 'module' });
-    const errors = [];
-    for (const worker of [broken, '/absent.js']) {
-      errors.push((await call(new WorkerPool({ worker }), tasks.where)).error);
-    }
-    return errors.map(({ code, message }) => `${code}: ${message}`);
+  start: () =>
+    firstCalls([
+      () => new Worker(new URL('./broken-worker.js', import.meta.url), { type: 'module' }),
+      '/absent.js',
+      () => new Worker(new URL('./rejecting-worker.js', import.meta.url), { type: 'module' }),
+      () =>
+        new Worker(new URL('./rejecting-worker.js', import.meta.url), {
+          type: 'module',
+          name: 'harmless',
+        }),
+    ]),
+
+  async ready() {
+    const warm = new WorkerPool({ worker, minThreads: 2, maxThreads: 2 });
+    await warm.ready();
+    const broken = new WorkerPool({ worker: '/absent.js', minThreads: 1 });
+    return [
+      await outcome(call(warm, tasks.add, [1, 2])),
+      await broken.ready().catch(({ code }) => code),
+    ];
+  },
+
+  /** The address of a worker that was named by a relative path before the page's address changed. */
+  async relativePath() {
+    const moved = new WorkerPool({ worker: 'absent.js' });
+    history.pushState(null, '', '/elsewhere/page');
+    let asked;
+    window.Worker = class extends Worker {
+      constructor(url, options) {
+        super(url, options);
+        asked = new URL(url, location.href).pathname;
+      }
+    };
+    await call(moved, tasks.where);
+    return asked;
+  },
+
+  async values() {
+    await burst(2000);
+    const numbers = [1, 2, 3];
+    const lengths = Array.from({ length: 500 }, () => outcome(call(pool, tasks.pop, [numbers])));
+
+    const frame = { bytes: new Uint8Array(8) };
+    const sizes = [await outcome(call(pool, tasks.size, [transfer(frame, [frame.bytes.buffer])]))];
+    frame.bytes = new Uint8Array(4);
+    sizes.push(await outcome(call(pool, tasks.size, [frame])), frame.bytes.length);
+    const twice = [1, 2].map(() => call(pool, tasks.size, [transfer(frame, [frame.bytes.buffer])]));
+
+    const context = new AsyncContext({ dispatcher: pool });
+    return {
+      popped: [...new Set(await Promise.all(lengths))],
+      sizes,
+      twice: await Promise.all(twice.map(outcome)),
+      action: (await AsyncAction.start({ main: tasks.returnFunction, context })).isOk(),
+      url: await outcome(call(pool, tasks.size, [new URL(location.href)])),
+    };
+  },
+
+  /** An inline function whose import throws a ReferenceError about a name that it too has. */
+  async faultyImport() {
+    const library = new Blob(['export const read = () => config.port;'], {
+      type: 'text/javascript',
+    });
+    // Made from text, which a bundler leaves alone.
+    const main = new Function('config', 'return import(config).then(({ read }) => read())');
+    return (await call('worker', main, [URL.createObjectURL(library)])).error.name;
+  },
+
+  /** Fetches a path inline: as it is, and by the manual's recipe, which is given as text. */
+  async fetchInline(recipe) {
+    const { load, loadFrom } = new Function(
+      'InvocableFunction1',
+      `${recipe}; return { load, loadFrom };`,
+    )(InvocableFunction1);
+    const { error } = await call('worker', load, ['/prices.json']);
+    return [
+      error.name,
+      await outcome(call('worker', load, [], { main: loadFrom('/prices.json') })),
+    ];
+  },
+
+  /** Needs the pool's timers and its clock, for a page that has faked them. */
+  async housekeeping() {
+    let retired;
+    const ended = new Promise((resolve) => (retired = resolve));
+    const single = new WorkerPool({ worker, maxThreads: 1, terminateAfter: 20 });
+    const spinning = call(single, tasks.spin, [callScope], { onProgress: () => spinning.cancel() });
+    const seen = [await outcome(spinning), await outcome(call(single, tasks.add, [1, 2]))];
+    const watchedWorker = () => Object.assign(worker(), { terminate: retired });
+    await call(new WorkerPool({ worker: watchedWorker, idleTimeout: 100 }), tasks.where);
+    await ended;
+    return [...seen, (await burst(500)).at(-1)];
   },
 
   /** How many of twenty tasks run while the page is blocked: more than two only if sent ahead. */

@@ -8,6 +8,8 @@ export class Refused extends Error {
 
 export const tasks = defineTasks({
   add: (a, b) => a + b,
+  pop: (list) => (list.pop(), list.length),
+  size: ({ bytes }) => bytes.length,
   where: () => typeof document,
   refuse() {
     throw new Refused('not today', { cause: new TypeError('the root') });

@@ -1,0 +1,4 @@
+import { serveTasks } from 'invocables/worker';
+
+await Promise.reject(new Error('no database'));
+serveTasks({});

@@ -1,0 +1,4 @@
+import './failing-import.js';
+import { serveTasks } from 'invocables/worker';
+
+serveTasks({});

@@ -13,7 +13,7 @@ export function readLimit(): number {
   process.exit(2);
 }
 
-/** Counts the primes up to `limit` wherever `context` runs Main, and prints how long that took. */
+/** Counts the primes up to `limit` wherever `context` runs Main, and prints and returns the time. */
 export async function countAndPrint(label: string, limit: number, context: AsyncContext) {
   let done = 0;
   const bar = () => {
@@ -41,4 +41,5 @@ export async function countAndPrint(label: string, limit: number, context: Async
   const primes = counts.value.reduce((sum, count) => sum + count, 0);
   const ms = Math.round(performance.now() - began);
   console.log(`${bar()} ${primes} primes up to ${limit} in ${ms} ms`);
+  return ms;
 }

@@ -8,11 +8,13 @@ import { describeWith, run } from '../support/programs.js';
 const example = (path, ...args) => run(process.execPath, ['--import', 'tsx', path, ...args]);
 
 describe('the primes example', () => {
-  it('gets the known count on the main thread and on the pool, with both times', async () => {
+  it('gets the known count on the main thread and on the pool, with the start apart', async () => {
     const { stdout } = await example('examples/primes/threads.ts', '1000000');
     expect(stdout.trim().split('\n')).toEqual([
       expect.stringMatching(/^main thread +█{30} 78498 primes up to 1000000 in \d+ ms$/),
       expect.stringMatching(/^thread pool +█{30} 78498 primes up to 1000000 in \d+ ms$/),
+      expect.stringMatching(/^With \d+ threads, the pool counted \d+\.\d× as fast/),
+      expect.stringMatching(/^Starting them took another \d+ ms/),
     ]);
   });
 

@@ -3,11 +3,12 @@ import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { fileURLToPath } from 'node:url';
 import { Worker } from 'node:worker_threads';
-import { medianTime, micros, nanosPerCall, times } from '../timing.js';
+import { median, medianTime, micros, nanosPerCall, times } from '../timing.js';
 import { countPrimes } from '../workers/tasks.js';
 
 const workerUrl = (name) => new URL(`../workers/${name}.js`, import.meta.url);
 const PEERS = ['piscina', 'tinypool', 'workerpool'];
+const BURST = { warmUps: 2, samples: 5 };
 const THREADS = { minThreads: 2, maxThreads: 2 };
 
 /** Microseconds a task, when all are started at once and awaited together. */
@@ -23,7 +24,7 @@ async function tinyTasks({ increment, describe }, valueOf = (value) => value) {
   const isNext = (result, i) => valueOf(result) === i + 1;
   const isDescribed = (result, i) => valueOf(result).id === i;
   return {
-    burst: await burst(increment, isNext, 20_000, { warmUps: 2, samples: 5 }),
+    burst: await burst(increment, isNext, 20_000, BURST),
     objects: await burst((id) => describe({ id }), isDescribed, 20_000, { warmUps: 1, samples: 3 }),
     roundTrip: (await nanosPerCall(increment, 2_000)) / 1000,
   };
@@ -44,6 +45,12 @@ async function ourPool() {
   const { describe, increment } = tasks;
   return {
     increment: (n) => start(new core.InvocableFunction1(increment, n)),
+    incrementAsWritten: (n) =>
+      core.AsyncFunction.start({
+        main: new core.InvocableFunction1(increment, n),
+        context,
+      }).orThrow(),
+    echo: (value) => start(new core.InvocableFunction1(tasks.echo, value)).orThrow(),
     describe: (item) => start(new core.InvocableFunction1(describe, item)),
     countPrimes: (range) =>
       start(new core.InvocableFunction2(tasks.countPrimes, ...range)).orThrow(),
@@ -66,6 +73,23 @@ function timePrimes(countRange) {
   );
 }
 
+/** The CPU milliseconds, of all threads, to send a million numbers there and back. */
+async function timeNumbers(echo) {
+  const numbers = Array.from({ length: 1_000_000 }, (_, i) => i);
+  const values = { plain: { numbers }, withBuffer: { numbers, bytes: Buffer.alloc(1) } };
+  const samples = { plain: [], withBuffer: [] };
+  for (let round = 0; round < 9; round++) {
+    for (const [name, value] of Object.entries(values)) {
+      const before = process.cpuUsage();
+      const back = await echo(value);
+      const { user, system } = process.cpuUsage(before);
+      assert.deepEqual([back.numbers.at(-1), back.bytes?.length], [999_999, value.bytes?.length]);
+      if (round >= 2) samples[name].push((user + system) / 1000);
+    }
+  }
+  return { plain: median(samples.plain), withBuffer: median(samples.withBuffer) };
+}
+
 export const contestants = {
   async invocables() {
     const pool = await ourPool();
@@ -75,6 +99,11 @@ export const contestants = {
       ...figures,
       large: await burst(pool.increment, isNext, 200_000, { warmUps: 1, samples: 3 }),
     };
+  },
+
+  async asWritten() {
+    const { incrementAsWritten } = await ourPool();
+    return burst(incrementAsWritten, (value, i) => value === i + 1, 20_000, BURST);
   },
 
   async piscina() {
@@ -112,6 +141,16 @@ export const contestants = {
   },
 
   primesOurs: async () => timePrimes((await ourPool()).countPrimes),
+
+  numbersBare() {
+    const worker = new Worker(workerUrl('bare-echo'));
+    return timeNumbers(async (value) => {
+      worker.postMessage(value);
+      return (await once(worker, 'message'))[0];
+    });
+  },
+
+  numbersOurs: async () => timeNumbers((await ourPool()).echo),
 };
 
 export function report(figures) {
@@ -121,10 +160,16 @@ export function report(figures) {
   const [burstLead, objectLead, tripLead] = ['burst', 'objects', 'roundTrip'].map(
     (key) => fastest(key) / ours[key],
   );
+  const writtenLead = fastest('burst') / figures.asWritten;
   const growth = ours.large / ours.burst;
   const [bare, pooled] = ['primesBare', 'primesOurs'].map(
     (key) => figures.primesAlone / figures[key],
   );
+  const numbersRow = (measure, key) => {
+    const [ourMs, bareMs] = [figures.numbersOurs[key], figures.numbersBare[key]];
+    const figure = `${ourMs.toFixed(0)} ms, ${times(ourMs / bareMs)} a bare Worker's`;
+    return [measure, figure, 'at most 2.5×', ourMs / bareMs <= 2.5];
+  };
   return [
     [`a task in a burst of 20,000: ${PEERS.join(', ')}`, peers('burst')],
     [
@@ -134,13 +179,24 @@ export function report(figures) {
       burstLead >= 5,
     ],
     [
+      'the same, ours with an options object and orThrow()',
+      `${micros(figures.asWritten)}, ${times(writtenLead)} as fast`,
+      'at least 5×',
+      writtenLead >= 5,
+    ],
+    [
       'a task in a burst of 200,000, ours',
-      `${micros(ours.large)}, ${times(growth)} that`,
+      `${micros(ours.large)}, ${times(growth)} that of 20,000`,
       'at most 1.5×',
       growth <= 1.5,
     ],
     [`20,000 with an object each way: ${PEERS.join(', ')}`, peers('objects')],
-    ['the same, ours', `${micros(ours.objects)}, ${times(objectLead)} as fast`],
+    [
+      'the same, ours',
+      `${micros(ours.objects)}, ${times(objectLead)} as fast`,
+      'at least 4×',
+      objectLead >= 4,
+    ],
     [`one round trip: ${PEERS.join(', ')}`, peers('roundTrip')],
     [
       'the same, ours',
@@ -155,5 +211,7 @@ export function report(figures) {
       'at least 95%',
       pooled / bare >= 0.95,
     ],
+    numbersRow('a million numbers there and back, CPU', 'plain'),
+    numbersRow('the same, with one Buffer beside them', 'withBuffer'),
   ];
 }

@@ -1,5 +1,5 @@
 import { defineTasks } from 'invocables';
 import { serveTasks } from 'invocables/worker';
-import { countPrimes, describe, increment } from './tasks.js';
+import { countPrimes, describe, echo, increment } from './tasks.js';
 
-serveTasks(defineTasks({ countPrimes, describe, increment }));
+serveTasks(defineTasks({ countPrimes, describe, echo, increment }));

@@ -3,6 +3,8 @@ export const increment = (n) => n + 1;
 
 export const describe = ({ id }) => ({ id, label: `item ${id}` });
 
+export const echo = (value) => value;
+
 export function countPrimes(from, to) {
   let count = 0;
   for (let n = Math.max(from, 2); n <= to; n++) {

@@ -3,12 +3,13 @@ import type { CallInfo } from '../job/call-info.js';
 import type { Hooks } from '../context/call/hooks.js';
 import { summarizeError } from './error-summary.js';
 import { toLoggable } from './loggable.js';
+import { safeText } from './secrets.js';
 
 /** The method of a {@link Logger} that a line goes to. */
 export type LogLevel = 'debug' | 'info' | 'warn' | 'error';
 
 /**
- * Where {@link logHooks} writes: the console, or a logger that is called as pino is.
+ * Where {@link logHooks} writes: the console, winston, or a logger that is called as pino is.
  *
  * @example
  * ```ts
@@ -69,8 +70,8 @@ const LOG_CHECKS: Record<keyof LogOptions, Check> = {
 
 /**
  * Hooks that write one structured line for each finished call, retry and handler error. Arguments
- * and values stay out unless asked for. Of an error and its causes they log `name`, `code`,
- * `message` and `stack` only.
+ * and values stay out unless asked for. Of an error they log only the fields that say what it is.
+ * Authorization and cookie headers, and passwords in URLs, are masked.
  *
  * @example
  * ```ts
@@ -88,11 +89,12 @@ export function logHooks(logger: Logger = console, options: LogOptions = {}): Ho
 
   const write = (call: CallInfo, event: LogEvent, what: string, details: object): unknown => {
     const level = levelOf(event);
-    const message = `${call.name} ${what}`;
+    const name = safeText(call.name);
+    const message = `${name} ${what}`;
     const fields = {
       event,
       // Not `name`, which is pino's field for the logger's own.
-      call: call.name,
+      call: name,
       callId: call.id,
       dispatcher: call.dispatcher,
       attempt: call.attempt,
@@ -102,9 +104,7 @@ export function logHooks(logger: Logger = console, options: LogOptions = {}): Ho
       ...(meta && { meta: show(meta, call.meta, call) }),
       ...details,
     };
-    // A console would spread an object over many lines.
-    if (!isConsole(logger)) return logger[level](fields, escapeControls(message));
-    logger[level](escapeControls(JSON.stringify({ level, msg: message, ...fields })));
+    return send(logger, level, message, fields);
   };
 
   return {
@@ -141,6 +141,23 @@ function show<T>(
   } catch (thrown) {
     return { redactionFailed: summarizeError(thrown) };
   }
+}
+
+/** Calls the logger in the way that it expects. */
+function send(logger: Logger, level: LogLevel, message: string, fields: object): unknown {
+  // A console would spread an object over many lines.
+  if (isConsole(logger)) {
+    return logger[level](escapeControls(JSON.stringify({ level, msg: message, ...fields })));
+  }
+  // Given a message and fields apart, winston drops the fields if the message has a `%s`.
+  if (isWinston(logger)) return logger[level]({ message: escapeControls(message), ...fields });
+  return logger[level](fields, escapeControls(message));
+}
+
+function isWinston(
+  logger: object,
+): logger is Record<LogLevel, (entry: object) => unknown> & { transports: unknown } {
+  return 'transports' in logger && 'exceptions' in logger;
 }
 
 function isConsole(logger: object): logger is Console {

@@ -1,12 +1,14 @@
 import { isObject } from '../check-options.js';
 import { isError } from '../outcome.js';
 import { summarizeError } from './error-summary.js';
+import { CUT, isSecretField, isSecretHeader, MASK, safeText } from './secrets.js';
 
 const MAX_VALUES = 1_000;
 const MAX_DEPTH = 8;
-const MAX_TEXT = 2_000;
+/** An error counts as one value for each so many characters of its summary. */
+const ERROR_TEXT_PER_VALUE = 100;
 
-/** A copy of any value that JSON can hold, cut to a size that suits a log line. Never throws. */
+/** A copy of any value that JSON can hold, masked and cut to suit a log line. Never throws. */
 export function toLoggable(root: unknown): unknown {
   let left = MAX_VALUES;
   const path: unknown[] = [];
@@ -18,7 +20,7 @@ export function toLoggable(root: unknown): unknown {
       const value = read();
       if (!isObject(value)) return copyPrimitive(value);
       if (path.includes(value)) return '[circular]';
-      if (depth >= MAX_DEPTH) return '[cut]';
+      if (depth >= MAX_DEPTH) return CUT;
       path.push(value);
       return copyObject(value);
     } catch {
@@ -30,16 +32,32 @@ export function toLoggable(root: unknown): unknown {
 
   const copyObject = (value: Record<string, unknown>): unknown => {
     // Before `toJSON`, with which an HTTP client's error would show its request.
-    if (isError(value)) return summarizeError(value);
+    if (isError(value)) {
+      const summary = summarizeError(value);
+      left -= JSON.stringify(summary).length / ERROR_TEXT_PER_VALUE;
+      return summary;
+    }
     if (ArrayBuffer.isView(value) || value instanceof ArrayBuffer) {
       return `[${value.byteLength} bytes]`;
     }
+    // A response leads to every open connection, whose insides would crowd out its data.
+    if (typeof value.addRequest === 'function' && 'sockets' in value) return '[agent]';
+    if (typeof value.pipe === 'function' && 'remoteAddress' in value) return '[socket]';
     if (typeof value.toJSON === 'function') return copy(() => (value.toJSON as () => unknown)());
-    if (Array.isArray(value) || value instanceof Map || value instanceof Set) {
-      return take<unknown, unknown>(value, (item) => copy(() => item), '[cut]');
+    if (value instanceof Map || value instanceof Set) {
+      return take<unknown, unknown>(value, (item) => copy(() => item), CUT);
     }
-    const copyField = (name: string): [string, unknown] => [cut(name), copy(() => value[name])];
-    return Object.fromEntries(take(Object.keys(value), copyField, ['…', '[cut]']));
+    if (Array.isArray(value)) {
+      // In a map's entry and in Node's `rawHeaders`, a header's value follows its name.
+      const read = (at: number): unknown =>
+        at % 2 && isSecretHeader(value[at - 1]) ? mask(value[at]) : value[at];
+      return take(value.keys(), (at) => copy(() => read(at)), CUT);
+    }
+    const copyField = (name: string): [string, unknown] => [
+      safeText(name),
+      copy(() => (isSecretField(value, name) ? mask(value[name]) : value[name])),
+    ];
+    return Object.fromEntries(take(Object.keys(value), copyField, ['…', CUT]));
   };
 
   const take = <T, U>(items: Iterable<T>, copyItem: (item: T) => U, rest: U): U[] => {
@@ -55,12 +73,13 @@ export function toLoggable(root: unknown): unknown {
 }
 
 function copyPrimitive(value: unknown): unknown {
-  if (typeof value === 'string') return cut(value);
+  if (typeof value === 'string') return safeText(value);
   if (typeof value === 'function') return '[function]';
-  if (typeof value === 'bigint' || typeof value === 'symbol') return cut(value.toString());
+  if (typeof value === 'bigint' || typeof value === 'symbol') return safeText(value.toString());
   return typeof value === 'number' && !Number.isFinite(value) ? String(value) : value;
 }
 
-function cut(text: string): string {
-  return text.length > MAX_TEXT ? `${text.slice(0, MAX_TEXT)}[cut]` : text;
+/** That a header is missing or empty is worth knowing, and a count or a flag is no credential. */
+function mask(value: unknown): unknown {
+  return value && (typeof value === 'string' || isObject(value)) ? MASK : value;
 }

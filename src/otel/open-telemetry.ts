@@ -16,7 +16,8 @@ import type { CallInfo } from '../job/call-info.js';
 import type { Hooks } from '../context/call/hooks.js';
 import type { Interceptor } from '../context/run/interceptors.js';
 import { summarizeError } from '../logging/error-summary.js';
-import { errorType } from './error-type.js';
+import { safeText } from '../logging/secrets.js';
+import { errorType, exceptionMessage, exceptionType, headline, stackTrace } from './exception.js';
 
 /**
  * The options of {@link openTelemetry}.
@@ -80,16 +81,18 @@ export function openTelemetry(options: OpenTelemetryOptions = {}): {
       const attributes = { ...labelsOf(call), 'invocables.call.id': call.id };
       const span = (tracerProvider ?? trace)
         .getTracer(SCOPE)
-        .startSpan(call.name, { attributes }, parent);
+        .startSpan(safeText(call.name), { attributes }, parent);
       traced.set(call, { span, inSpan: trace.setSpan(parent, span), startedAt: performance.now() });
     },
 
     onRetry(call, error, delayMs) {
+      const summary = summarizeError(error);
       traced.get(call)?.span.addEvent('invocables.retry', {
         'invocables.call.attempt': call.attempt,
         'invocables.retry.delay': delayMs / 1000,
-        'error.type': errorType(error),
-        'exception.message': summarizeError(error).message,
+        'error.type': errorType(error, summary),
+        'exception.message': exceptionMessage(summary),
+        ...(summary.cause && { 'invocables.retry.cause': headline(summary.cause) }),
       });
     },
 
@@ -102,9 +105,11 @@ export function openTelemetry(options: OpenTelemetryOptions = {}): {
       const labels: Attributes = { ...labelsOf(call), 'invocables.call.status': call.status };
       // By the conventions, a cancellation that the caller chose is no error.
       if (result.isErr() && call.status === 'failed') {
-        const type = (labels['error.type'] = errorType(result.error));
-        const { name = type, message, stack } = summarizeError(result.error);
-        span.recordException({ name, message, stack }, endedAt);
+        const summary = summarizeError(result.error);
+        const type = (labels['error.type'] = errorType(result.error, summary));
+        const name = exceptionType(summary) ?? type;
+        const message = exceptionMessage(summary);
+        span.recordException({ name, message, stack: stackTrace(summary) }, endedAt);
         span.setStatus({ code: SpanStatusCode.ERROR, message });
       }
       span.setAttributes({
@@ -131,7 +136,7 @@ export function openTelemetry(options: OpenTelemetryOptions = {}): {
 }
 
 function labelsOf(call: CallInfo): Attributes {
-  return { 'invocables.call.name': call.name, 'invocables.dispatcher': call.dispatcher };
+  return { 'invocables.call.name': safeText(call.name), 'invocables.dispatcher': call.dispatcher };
 }
 
 const histograms = new WeakMap<MeterProvider, Histogram>();

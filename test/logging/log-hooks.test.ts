@@ -5,6 +5,7 @@ import { AsyncContext, AsyncFunction, defineCall, logHooks } from 'invocables';
 import { err } from 'neverthrow';
 import { pino } from 'pino';
 import { describe, expect, it, vi } from 'vitest';
+import winston from 'winston';
 import { runModule } from '../support/programs.js';
 import { hang, nextTurn } from '../support/time.js';
 
@@ -205,6 +206,26 @@ describe('logHooks', () => {
       'bad failed',
     ]);
     expect(stderr).not.toContain('hunter2');
+  });
+
+  it.each([
+    ['a logger', (logger) => logger],
+    ['a child', (logger) => logger.child({ part: 'api' })],
+  ])('gives the message and the fields to %s of winston', async (_, choose) => {
+    const lines = [];
+    const write = (chunk, _, done) => (lines.push(JSON.parse(chunk)), done());
+    const transports = new winston.transports.Stream({ stream: new Writable({ write }) });
+    const format = winston.format.combine(winston.format.splat(), winston.format.json());
+    const hooks = logHooks(choose(winston.createLogger({ transports, format })));
+    const context = new AsyncContext({ hooks });
+    await AsyncFunction.start({ name: 'load %s\n', main: () => err('gone'), context });
+    await vi.waitFor(() => expect(lines).toHaveLength(1));
+    expect(lines[0]).toMatchObject({
+      level: 'error',
+      message: 'load %s\\u000a failed',
+      event: 'failed',
+      error: { message: 'gone' },
+    });
   });
 
   it('leaves the call alone if the logger fails', async () => {

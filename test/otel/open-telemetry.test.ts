@@ -167,6 +167,44 @@ describe('openTelemetry', () => {
     });
   });
 
+  it.each([
+    ['NotFound', 'gone', new (class NotFound extends Error {})('gone')],
+    ['NotFound', 'type: NotFound, status: 404', { type: 'NotFound', status: 404 }],
+    ['Response', 'type: default, status: 404', new Response(null, { status: 404 })],
+  ])('has the exception.type %s and the message "%s"', async (type, message, error) => {
+    await start(() => err(error));
+    expect(sdk.span('call')).toMatchObject({
+      status: { message },
+      events: [{ attributes: { 'exception.type': type, 'exception.message': message } }],
+    });
+  });
+
+  it('records causes and inner errors', async () => {
+    const refused = new Error('connect ECONNREFUSED');
+    const cause = new AggregateError([refused, { status: 503 }], 'no address answered');
+    const error = new TypeError('fetch failed', { cause });
+    await start(() => Promise.reject(error), { retry: { retries: 1, delay: 0 } });
+    const [retry, exception] = sdk.span('call').events.map(({ attributes }) => attributes);
+    expect(retry['invocables.retry.cause']).toBe('AggregateError: no address answered');
+    expect(exception['exception.stacktrace']).toBe(
+      `${error.stack}\nCaused by: ${cause.stack}\n` +
+        `Inner error: ${refused.stack}\nInner error: status: 503`,
+    );
+  });
+
+  it('masks and cuts every text of a span and of the histogram', async () => {
+    const text = `redis://:hunter2@cache\nCookie: id=hunter2\n${'x'.repeat(1e6)}`;
+    const error = new AggregateError(Array(1e4).fill(text), text, { cause: new Error(text) });
+    const main = () => Promise.reject(Object.assign(error, { code: text }));
+    await start(main, { name: text, retry: { retries: 1, delay: 0 } });
+    const [{ name, status, attributes, events }] = sdk.spans();
+    const recorded = JSON.stringify([name, status, attributes, events, await sdk.histogram()]);
+    expect(events).toHaveLength(2);
+    expect(status.message).toContain('redis://:[masked]@cache');
+    expect(recorded.includes('hunter2')).toBe(false);
+    expect(recorded.length).toBeLessThan(60_000);
+  });
+
   it('counts a cancellation as no error, and a refusal as one', async () => {
     const closed = traced.extend();
     await closed.close();

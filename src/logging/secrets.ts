@@ -1,0 +1,52 @@
+export const MASK = '[masked]';
+
+/** Ends a text that was cut. */
+export const CUT = '[cut]';
+
+const MAX_TEXT = 2_000;
+
+const SECRET_HEADER =
+  /^(?:x[-_].{0,40}|http[-_])?(?:(?:proxy[-_]?)?authorization|(?:set[-_]?)?cookies?)(?:[-_]?header)?$/i;
+
+// No search below passes the place where the next could begin without consuming what it passed.
+// That keeps the time linear.
+
+/**
+ * A header's name, then what joins it to its value in raw text, JSON or a printed object, and then
+ * the value: a quoted string, a list, or the rest of the line.
+ */
+const HEADER_IN_TEXT =
+  /((?:^|[^a-z]|\\n)(?:proxy|set)?(?:authorization|cookies?)\\*(?:["']? *(?:=>|[:=])[ \t]*|["'],\s*(?:[\\"]*value[\\"]*: *)?(?=[\\"'])))(?:"(?:\\.|[^"])*"?|'(?:\\.|[^'])*'?|\[(?:"(?:\\.|[^"])*"?|'[^']*'?|[^\]])*]?|.+)/gi;
+
+/**
+ * `://user:` and then the password, unless that is a port. It runs to the last `@` before the path,
+ * or to a cut that took the `@` away. A slash before the first `@` is one that nobody escaped.
+ */
+const PASSWORD_IN_URL =
+  /(:\/\/[^\s/:?#["]*:)(?!\d+[/?#])(?:(?!:\/\/)[^\s"@])*(?:@[^\s"/?#]*)?(?=@|\[cut]$)/g;
+
+const PASSWORD_IN_QUERY = /([?&;](?:password|passwd|pwd)=)[^\s"&]+/gi;
+
+/** A text as it may go into a log or a span: cut to `limit`, and with its credentials masked. */
+export function safeText(text: string, limit = MAX_TEXT): string {
+  return (text.length > limit ? text.slice(0, limit) + CUT : text)
+    .replace(PASSWORD_IN_URL, `$1${MASK}`)
+    .replace(PASSWORD_IN_QUERY, `$1${MASK}`)
+    .replace(HEADER_IN_TEXT, `$1${MASK}`);
+}
+
+/** Whether this names an authorization or cookie header, in any of their usual spellings. */
+export function isSecretHeader(name: unknown): boolean {
+  return typeof name === 'string' && SECRET_HEADER.test(name);
+}
+
+/** Whether a field holds such a header's value, or what a client makes the header from. */
+export function isSecretField(owner: Record<string, unknown>, name: string): boolean {
+  if (name === 'value') return isSecretHeader(owner.name) || isSecretHeader(owner.key);
+  // Node's `auth` is `user:password`, and axios's is an object of the two.
+  if (name === 'auth') {
+    const { auth } = owner;
+    return typeof auth === 'string' ? auth.includes(':') : 'password' in Object(auth);
+  }
+  return isSecretHeader(name);
+}

@@ -20,13 +20,23 @@ import {
  * ```ts
  * const double: CallDefinition<number, number> = { main: (n) => 2 * n, timeout: 100 };
  * ```
+ *
+ * @interface
  */
-export interface CallDefinition<
+export type CallDefinition<R, Parsed, Input = Parsed, T = ValueOf<R>> = CallFields<
   R,
   Parsed,
-  Input = Parsed,
-  T = ValueOf<R>,
-> extends DefinitionOptions<[input: NoInfer<Input>], NoInfer<T>, NoInfer<ErrorOf<R> | Error>> {
+  Input,
+  T
+> &
+  InputRule<Input, Parsed>;
+
+/** The fields of {@link CallDefinition}. */
+export interface CallFields<R, Parsed, Input, T> extends DefinitionOptions<
+  [input: NoInfer<Input>],
+  NoInfer<T>,
+  NoInfer<ErrorOf<R> | Error>
+> {
   /** The work. It gets the parsed input. */
   main: (input: Parsed, scope: CallScope) => R;
   /** Checks what the caller passes, and may transform it. */
@@ -34,6 +44,13 @@ export interface CallDefinition<
   /** Checks Main's value, and may transform it. */
   output?: Schema<unknown, T> | undefined;
 }
+
+/** Keeps the type of Main's parameter true: where `Input` does not fit it, the schema must be there. */
+export type InputRule<Input, Parsed> = (() => Input) extends () => Parsed
+  ? object
+  : {
+      input: Schema<NoInfer<Input>, NoInfer<Parsed>>;
+    };
 
 /** One parameter, which may be left out if it may be `undefined`. */
 export type InputParameter<Input> = undefined extends Input ? [input?: Input] : [input: Input];

@@ -37,18 +37,25 @@ export type InputSchemas<Args extends readonly unknown[]> = Args extends readonl
 
 /**
  * The options of one method, which takes `Args` and returns `R`. They replace the service's.
+ * `Output` is what its `output` schema gives, by default the method's own value.
  *
  * @example
  * ```ts
  * import { z } from 'zod';
  * const byId: MethodOptions<[id: number], unknown> = { input: z.number(), key: (id) => id };
  * ```
+ *
+ * @interface
  */
-export interface MethodOptions<
-  Args extends readonly unknown[],
+export type MethodOptions<Args extends readonly unknown[], R, Output = ValueOf<R>> = MethodFields<
+  Args,
   R,
-  Output = unknown,
-> extends DefinitionOptions<
+  Output
+> &
+  OutputRule<ValueOf<R>, Output>;
+
+/** The fields of {@link MethodOptions}. */
+export interface MethodFields<Args extends readonly unknown[], R, Output> extends DefinitionOptions<
   Args,
   NoInfer<unknown extends Output ? ValueOf<R> : Output>,
   ErrorOf<R> | Error
@@ -56,8 +63,24 @@ export interface MethodOptions<
   /** Checks the first argument, or as a list, each in turn. The method gets the parsed values. */
   input?: InputSchemas<Args>[0] | InputSchemas<Args> | undefined;
   /** Checks the method's value, and gives the call its type. */
-  output?: Schema<unknown, Output> | undefined;
+  output?: Schema<unknown, Output & AnyIfUnknown<Output>> | undefined;
 }
+
+/** Lets options that were declared for an unknown value fit any method. */
+// eslint-disable-next-line @typescript-eslint/no-explicit-any
+export type AnyIfUnknown<T> = unknown extends T ? any : unknown;
+
+/**
+ * Keeps a call's type true: where the method's `Value` is no `Output`, the schema must be there.
+ * `unknown` in place of `object` would cost the options their public name in users' declarations.
+ */
+export type OutputRule<Value, Output> =
+  // As function types they are compared at once, also where they are type parameters.
+  (() => Value) extends () => Output
+    ? object
+    : {
+        output: Schema<unknown, NoInfer<Output>>;
+      };
 
 /** The parameters of a method. */
 export type ArgsOf<Method> = Method extends (...args: infer Args) => unknown ? Args : never;
@@ -67,6 +90,7 @@ export type ReturnOf<Method> = Method extends (...args: never) => infer R ? R : 
 
 /**
  * The options of {@link wrapService}. `Outputs` holds what each method's `output` schema gives.
+ * Where it is left out, each schema must keep the type of its method's value.
  *
  * @example
  * ```ts
@@ -82,7 +106,9 @@ export interface ServiceOptions<
   /** Options for single methods. */
   methods?: {
     [Name in keyof Outputs]: Name extends MethodName<Service>
-      ? MethodOptions<ArgsOf<Service[Name]>, ReturnOf<Service[Name]>, Outputs[Name]>
+      ? Partial<Record<Name, unknown>> extends Pick<Outputs, Name>
+        ? MethodOptions<ArgsOf<Service[Name]>, ReturnOf<Service[Name]>>
+        : MethodOptions<ArgsOf<Service[Name]>, ReturnOf<Service[Name]>, Outputs[Name]>
       : never;
   };
 }
@@ -101,7 +127,9 @@ export type WrappedService<Service, Outputs = unknown> = {
     Name extends keyof Outputs
       ? unknown extends Outputs[Name]
         ? ValueOf<ReturnOf<Service[Name]>>
-        : Outputs[Name]
+        : object extends Pick<Outputs, Name>
+          ? Required<Outputs>[Name] | ValueOf<ReturnOf<Service[Name]>>
+          : Outputs[Name]
       : ValueOf<ReturnOf<Service[Name]>>,
     ErrorOf<ReturnOf<Service[Name]>> | Error
   >;

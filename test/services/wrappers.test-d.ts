@@ -1,12 +1,17 @@
 import {
+  AsyncFunction,
   callScope,
   defineCall,
   defineTasks,
   remoteTasks,
   wrapService,
+  type CallDefinition,
   type CallScope,
+  type MethodOptions,
   type Operation,
   type ServiceOptions,
+  type StartOptions,
+  type ValueOf,
 } from 'invocables';
 import { err, ok, type Result } from 'neverthrow';
 import * as v from 'valibot';
@@ -188,5 +193,139 @@ describe('wrapService', () => {
     expectTypeOf(client.list()).toEqualTypeOf<Operation<Customer[], Refusal | Error>>();
     expectTypeOf(client.salesVolume(1)).toEqualTypeOf<Operation<number, Refusal | Error>>();
     expectTypeOf(client.remove(1)).toEqualTypeOf<Operation<void, Refusal | Error>>();
+  });
+});
+
+describe('a schema that the types cannot see', () => {
+  const dev = Math.random() < 0.5;
+  const toText = z.number().transform(String);
+  const toNumber = z.string().transform(Number);
+  const named = z.object({ name: z.string() });
+  type Named = z.output<typeof named>;
+
+  it("must keep the method's type, where an annotation hides it", () => {
+    // @ts-expect-error The call would be typed as a number.
+    const service: ServiceOptions<Shop> = { methods: { sum: { output: toText } } };
+    // @ts-expect-error So would this one.
+    const method: MethodOptions<number[], number> = { output: toText };
+
+    const kept: ServiceOptions<Shop> = {
+      methods: { sum: { output: z.number() }, find: { output: named }, buy: { output: z.any() } },
+    };
+    expectTypeOf(wrapService(shop, kept).sum(1)).toEqualTypeOf<Operation<number>>();
+    expectTypeOf(wrapService(shop, kept).find(1, callScope)).toEqualTypeOf<Operation<unknown>>();
+    wrapService(shop, { methods: { sum: { output: z.unknown() }, buy: { output: v.unknown() } } });
+    return [service, method];
+  });
+
+  it('may change it where the annotation says so, or with satisfies', () => {
+    const service: ServiceOptions<Shop, { sum: string }> = { methods: { sum: { output: toText } } };
+    const sum: MethodOptions<number[], number, string> = { output: toText };
+    const checked = { methods: { find: { output: named } } } satisfies ServiceOptions<Shop>;
+    expectTypeOf(wrapService(shop, service).sum(1)).toEqualTypeOf<Operation<string>>();
+    expectTypeOf(wrapService(shop, checked).find(1, callScope)).toEqualTypeOf<Operation<Named>>();
+    expectTypeOf(wrapService(shop, { methods: { sum } }).sum(1)).toEqualTypeOf<Operation<string>>();
+  });
+
+  it("may be missing only where the method's value has its type anyway", () => {
+    // @ts-expect-error Without the schema it is a number.
+    wrapService(shop, { methods: { sum: { output: dev ? toText : undefined } } });
+    // @ts-expect-error Without the schema it is unknown.
+    wrapService(shop, { methods: { find: { output: dev ? named : undefined } } });
+    // @ts-expect-error The same, with a spread.
+    wrapService(shop, { methods: { sum: { retry: 1, ...(dev && { output: toText }) } } });
+    // @ts-expect-error The same, with two sets of options.
+    wrapService(shop, { methods: { sum: dev ? { output: toText } : { retry: 1 } } });
+    // @ts-expect-error The same, with no options.
+    wrapService(shop, { methods: { sum: dev ? { output: toText } : undefined } });
+    // @ts-expect-error Nothing makes it a string.
+    const promised: MethodOptions<number[], number, string> = { retry: 1 };
+
+    const api = wrapService(shop, { methods: { sum: { output: dev ? z.number() : undefined } } });
+    expectTypeOf(api.sum(1)).toEqualTypeOf<Operation<number>>();
+    wrapService(shop, dev ? { methods: { sum: { output: z.number(), retry: 1 } } } : undefined);
+    const either = wrapService(shop, { methods: { ...(dev && { sum: { output: toText } }) } });
+    expectTypeOf(either.sum(1)).toEqualTypeOf<Operation<string | number>>();
+    return promised;
+  });
+
+  it("may be missing as input only where Main takes the caller's value anyway", () => {
+    // @ts-expect-error Without the schema Main gets a string.
+    defineCall({ input: dev ? toNumber : undefined, main: (n) => n.toFixed() });
+    // @ts-expect-error The same, beside an output schema.
+    defineCall({ input: dev ? toNumber : undefined, main: (n) => n, output: toText });
+    // @ts-expect-error Nothing makes the string a number.
+    const promised: CallDefinition<number, number, string> = { main: (n) => n };
+
+    const parsed: CallDefinition<number, number, string> = { input: toNumber, main: (n) => n };
+    const checked = defineCall({ input: dev ? z.number() : undefined, main: (n) => n });
+    expectTypeOf(defineCall(parsed)('1')).toEqualTypeOf<Operation<number>>();
+    expectTypeOf(checked(1)).toEqualTypeOf<Operation<number>>();
+    return promised;
+  });
+
+  it('does not change the type in defineCall or start', () => {
+    const main = () => 1;
+    // @ts-expect-error It is a number or a string.
+    defineCall({ main, output: dev ? toText : undefined });
+    // @ts-expect-error The same.
+    AsyncFunction.start({ main, output: dev ? toText : undefined });
+    const definition: CallDefinition<number, void, void, string> = { main };
+    // @ts-expect-error The annotation does not say that there is a schema.
+    defineCall(definition);
+    const options: StartOptions<number, string> = { main };
+    // @ts-expect-error The same.
+    AsyncFunction.start(options);
+
+    const unchecked = { main: (): unknown => 1, output: dev ? named : undefined };
+    expectTypeOf(defineCall(unchecked)()).toEqualTypeOf<Operation<unknown>>();
+    expectTypeOf(AsyncFunction.start(unchecked)).toEqualTypeOf<Operation<unknown>>();
+  });
+
+  it('leaves generic code and extended options as they are', () => {
+    const find = <T>(output: z.ZodType<T>) => wrapService(shop, { methods: { find: { output } } });
+    const retried = <T>(store: { get(): Promise<T> }) =>
+      wrapService(store, { methods: { get: { retry: 1 } } });
+    const kept = <T>(store: { get(): Promise<T> }, output: z.ZodType<T>) =>
+      wrapService(store, { methods: { get: { output } } });
+    const declared = <T>(output: z.ZodType<ValueOf<T>>): MethodOptions<[], T> => ({ output });
+    const annotated = <T>(store: { get(): Promise<T> }) => {
+      const options: ServiceOptions<typeof store> = { methods: { get: { retry: 1 } } };
+      return wrapService(store, options);
+    };
+    const plain = <P, R>(main: (input: P) => R) => defineCall({ main });
+    const parsing = <I, P>(input: z.ZodType<P, I>) => defineCall({ input, main: (p) => [p] });
+    const passed = <R, P, I>(definition: CallDefinition<R, P, I>) => defineCall(definition);
+    const shared = <S extends object>(service: S, options?: ServiceOptions<S>) =>
+      wrapService(service, options);
+    const both = <S extends object, O>(service: S, options?: ServiceOptions<S, O>) =>
+      wrapService(service, options);
+    interface OwnService<S> extends ServiceOptions<S> {
+      url?: string;
+    }
+    interface OwnMethod<R> extends MethodOptions<number[], R> {
+      url?: string;
+    }
+    interface OwnCall<R, P> extends CallDefinition<R, P> {
+      url?: string;
+    }
+    const sum: OwnMethod<number> = { input: z.number(), output: z.number() };
+    const loose: MethodOptions<[id: number], unknown> = { input: z.number(), key: (id) => id };
+    const own: OwnService<Shop> = { methods: { sum, maybe: loose } };
+    const call: OwnCall<number, number> = { main: (n) => n };
+
+    expectTypeOf(find(named).find(1, callScope)).toEqualTypeOf<Operation<Named>>();
+    expectTypeOf(retried({ get: async () => 1 }).get()).toEqualTypeOf<Operation<number>>();
+    expectTypeOf(kept({ get: async () => 1 }, z.number()).get()).toEqualTypeOf<Operation<number>>();
+    expectTypeOf(declared<number>(z.number())).toEqualTypeOf<MethodOptions<[], number>>();
+    expectTypeOf(annotated({ get: async () => 1 }).get()).toEqualTypeOf<Operation<number>>();
+    expectTypeOf(plain((n: number) => n)(1)).toEqualTypeOf<Operation<number>>();
+    expectTypeOf(parsing(toNumber)('1')).toEqualTypeOf<Operation<number[]>>();
+    expectTypeOf(passed(call)(1)).toEqualTypeOf<Operation<number>>();
+    expectTypeOf(shared(shop, own).sum(1)).toEqualTypeOf<Operation<number>>();
+    expectTypeOf(both(shop).sum(1)).toEqualTypeOf<Operation<number>>();
+    expectTypeOf(wrapService(shop, { methods: { sum, maybe: loose } }).sum(1)).toEqualTypeOf<
+      Operation<number>
+    >();
   });
 });

@@ -10,17 +10,17 @@ export function createBackend(
   queue: string,
   options: QueueBaseOptions,
   client: Redis,
-  send = (script: () => Promise<unknown>) => script(),
+  send: (script: () => Promise<unknown>, name: string) => Promise<unknown> = (script) => script(),
 ): RedisQueueBackend {
   // BullMQ never repeats a start that failed, and without these two steps it cannot fail.
   const skips = { skipVersionCheck: true, skipWaitingForReady: true };
   const backend = bullmq.createRedisBackend(queue, { ...options, ...skips });
   const execute = backend.execCommand.bind(backend);
-  backend.execCommand = (...command) =>
+  backend.execCommand = (target, name, args) =>
     send(() => {
       gatherWrites(client);
-      return execute(...command) as Promise<unknown>;
-    });
+      return execute(target, name, args) as Promise<unknown>;
+    }, name);
   return backend;
 }
 

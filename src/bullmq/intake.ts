@@ -52,7 +52,7 @@ export class Intake {
   readonly #mailbox: Mailbox;
   readonly #handle: (taken: Taken) => Promise<Fate>;
   readonly #worker: Worker<unknown, void>;
-  /** The tokens of the jobs in hand, with their ids. */
+  /** The locks of the jobs in hand, each as a job's id and its token. */
   readonly #held = new Set<string>();
   #suspects = new Set<string>();
   #looksLeft = 0;
@@ -84,9 +84,7 @@ export class Intake {
         autorun: false,
       },
       (queue, options) => {
-        const backend = createBackend(queue, options, commands, (script) =>
-          clients.persist(script),
-        );
+        const backend = createBackend(queue, options, commands, this.#send);
         backend.waitForJob = (seconds) => this.#waitForJob(blocking, backend.keys.marker!, seconds);
         return backend;
       },
@@ -152,6 +150,12 @@ export class Intake {
     if (!this.#worker.isPaused()) await this.#clients.pause(REST);
     throw new bullmq.WaitingError();
   }
+
+  /** Runs one of BullMQ's scripts until Redis takes it. A fetch is given up with the intake. */
+  readonly #send = (script: () => Promise<unknown>, name: string): Promise<unknown> =>
+    this.#clients.persist(async () =>
+      name === 'moveToActive' && this.#worker.isPaused() ? undefined : script(),
+    );
 
   /** BullMQ's own wait reconnects its client by other rules than ours, and tells nobody. */
   #waitForJob(

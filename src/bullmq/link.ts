@@ -53,7 +53,6 @@ export class Link {
   #lastError: Error | undefined;
   /** How far Redis's clock is ahead of ours. */
   #skew = 0;
-  readonly #states = new Batch((jobIds: string[]) => this.inspect(jobIds));
   readonly #withdrawals = new Batch((withdrawals: Withdrawal[]) =>
     this.#persist(() => this.#mailbox.withdraw(withdrawals, this.#settings.retention)),
   );
@@ -141,10 +140,6 @@ export class Link {
     // Redis read its clock between then and now. The skew moves only as far as that proves.
     this.#skew = Math.min(Math.max(this.#skew, now - Date.now()), now - sent);
     return states;
-  }
-
-  stateOf(jobId: string): Promise<string> {
-    return this.#states.add(jobId);
   }
 
   /** This moment, to note that Redis has a job. */

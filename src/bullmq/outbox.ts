@@ -50,12 +50,11 @@ export class Outbox {
     let count = MAX_JOBS;
     let refusals = 0;
     while (this.#link.ready && this.#tickets.size) {
-      const sent = await Promise.allSettled(this.#oldest(count).map((next) => this.#send(next)));
-      const refusal = sent.find((result) => result.status === 'rejected');
+      const refusal = await this.#send(this.#oldest(count)).catch((error: Error) => error);
       count = refusal ? 1 : Math.min(2 * count, MAX_JOBS);
       refusals = refusal ? refusals + 1 : 0;
       if (!refusal) continue;
-      this.#expire(refusal.reason as Error);
+      this.#expire(refusal);
       await this.#link.pause(backoff(refusals, Math.min(this.#maxOutage / 4, MAX_BACKOFF)));
     }
     this.#flushing = false;
@@ -71,27 +70,42 @@ export class Outbox {
     return tickets;
   }
 
-  async #send(ticket: Ticket): Promise<void> {
-    const link = this.#link;
-    // A job that has finished is no longer in the queue, so BullMQ would take its id again.
-    let state = ticket.mayHaveRun ? await link.stateOf(ticket.id) : 'gone';
-    if (state === 'queued' && ticket.refused) {
-      // A script that is refused halfway can leave a job that is on no list.
-      await link.remove(ticket.id);
-      state = 'gone';
-    }
-    if (!this.#tickets.has(ticket)) return;
+  /** Rejects if Redis refused any, once it has answered for all. */
+  async #send(tickets: Ticket[]): Promise<void> {
+    const doubtful = tickets.filter(({ mayHaveRun }) => mayHaveRun);
+    const known = doubtful.length ? await this.#findKnown(doubtful) : undefined;
+    const sent = await Promise.allSettled(
+      tickets.map(async (ticket) => {
+        if (!this.#tickets.has(ticket)) return;
+        if (!known?.has(ticket)) await this.#add(ticket);
+        ticket.seen = this.#link.now();
+        this.#tickets.delete(ticket);
+        this.#events.taken(ticket);
+      }),
+    );
+    for (const result of sent) if (result.status === 'rejected') throw result.reason;
+  }
+
+  /** A job that has finished is no longer in the queue, so BullMQ would take its id again. */
+  async #findKnown(tickets: Ticket[]): Promise<Set<Ticket>> {
+    const states = await this.#link.inspect(tickets.map(({ id }) => id));
+    // A script that is refused halfway can leave a job that is on no list.
+    const halfAdded = tickets.filter(({ refused }, i) => refused && states[i] === 'queued');
+    await Promise.all(halfAdded.map(({ id }) => this.#link.remove(id)));
+    const known = new Set(tickets.filter((_, i) => states[i] !== 'gone'));
+    for (const ticket of halfAdded) known.delete(ticket);
+    return known;
+  }
+
+  async #add(ticket: Ticket): Promise<void> {
     ticket.mayHaveRun = true;
     try {
-      if (state === 'gone') await link.add(ticket.id, ticket.envelope, ticket.deadline);
+      await this.#link.add(ticket.id, ticket.envelope, ticket.deadline);
+      ticket.refused = false;
     } catch (refusal) {
       ticket.refused = true;
       throw refusal;
     }
-    ticket.refused = false;
-    ticket.seen = link.now();
-    this.#tickets.delete(ticket);
-    this.#events.taken(ticket);
   }
 
   #expire(cause: Error): void {

@@ -1,24 +1,19 @@
-import { cpSync, mkdirSync, mkdtempSync, readFileSync, rmSync, symlinkSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { inspect } from 'node:util';
 import { defineTasks, remoteTasks } from 'invocables';
 import { QueueDispatcher, serveQueue } from 'invocables/bullmq';
 import { Redis } from 'ioredis';
-import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { describeWith, ROOT, run } from '../support/programs.js';
+import { describe, expect, it, vi } from 'vitest';
+import { describeWith, run } from '../support/programs.js';
 import { errorOf } from '../support/recorder.js';
+import { projectWith, temporaryFolder } from './programs.js';
 import { describeOnRedis, eventually, ownRedis, rig } from './rig.js';
 
 const tasks = defineTasks({ ping: () => 'pong' });
 const SECRET = 'hunter2-s3cr3t';
 const shown = (value) => inspect(value, { depth: Infinity, showHidden: true });
-
-function temporaryFolder() {
-  const folder = mkdtempSync(join(tmpdir(), 'invocables-queue-'));
-  onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
-  return folder;
-}
 
 async function ping(redis, connection) {
   const parts = rig(redis, { connection });
@@ -161,17 +156,9 @@ describe('wrong options', () => {
 });
 
 describe('the entry', () => {
-  /** Runs `source` in a project that has this package, what it always needs, and `peers`. */
   function runInstalled(peers, ...args) {
-    const modules = join(temporaryFolder(), 'node_modules');
-    mkdirSync(modules);
-    for (const file of ['dist', 'package.json']) {
-      cpSync(join(ROOT, file), join(modules, 'invocables', file), { recursive: true });
-    }
-    for (const name of ['devalue', 'neverthrow', 'zod', ...peers]) {
-      symlinkSync(join(ROOT, 'node_modules', name), join(modules, name), 'junction');
-    }
-    return run(process.execPath, args, { cwd: join(modules, '..'), env: {} });
+    const cwd = projectWith(Object.fromEntries(peers.map((name) => [name, name])));
+    return run(process.execPath, args, { cwd, env: {} });
   }
 
   it.each([

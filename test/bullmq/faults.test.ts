@@ -4,7 +4,8 @@ import { expect, it, vi } from 'vitest';
 import { describeWith, runModule } from '../support/programs.js';
 import { errorOf, recorder } from '../support/recorder.js';
 import { gate, hang, sleep } from '../support/time.js';
-import { cable, describeOnRedis, eventually, ownRedis, rig } from './rig.js';
+import { cable } from './cable.js';
+import { describeOnRedis, eventually, ownRedis, rig } from './rig.js';
 
 const remote = remoteTasks();
 const SUCCEEDED = ['onSuccess', 'onFinally'];

@@ -1,6 +1,4 @@
 import { fork } from 'node:child_process';
-import { once } from 'node:events';
-import { connect, createServer } from 'node:net';
 import { AsyncContext, AsyncFunction, InvocableFunction0 } from 'invocables';
 import { InvocableFunction1, InvocableFunction2, InvocableFunction3 } from 'invocables';
 import { QueueDispatcher, serveQueue } from 'invocables/bullmq';
@@ -94,39 +92,15 @@ export function rig(redis, dispatcherOptions = {}) {
   };
 }
 
-/** A way to Redis that a test can cut. */
-export async function cable(redis) {
-  const sockets = new Set();
-  const subscribers = new Map();
-  let cut = false;
-  const server = createServer((near) => {
-    if (cut) return near.destroy();
-    const far = connect(redis.port, '127.0.0.1');
-    near.on('data', (chunk) => chunk.includes('subscribe') && subscribers.set(far, near));
-    for (const [from, to] of [
-      [near, far],
-      [far, near],
-    ]) {
-      sockets.add(from.on('error', () => {}).on('close', () => to.destroy()));
-      from.pipe(to);
-    }
-  }).listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const controls = {
-    connection: { host: '127.0.0.1', port: server.address().port, password: redis.password },
-    /** Loses what is sent over the open connections, and leaves them open. */
-    mute: () => sockets.forEach((socket) => socket.unpipe().resume()),
-    /** Holds published messages back. Returns the function that lets them through. */
-    delayMessages() {
-      subscribers.forEach((_, far) => far.unpipe());
-      return () => subscribers.forEach((near, far) => far.pipe(near));
-    },
-    cut() {
-      cut = true;
-      sockets.forEach((socket) => socket.destroy());
-    },
-    mend: () => void (cut = false),
-  };
-  onTestFinished(() => (controls.cut(), void server.close()));
-  return controls;
+/** A number from Redis's INFO. */
+export async function statistic(admin, name) {
+  return Number(new RegExp(`^${name}:(\\d+)`, 'm').exec(await admin.info())[1]);
 }
+
+/** The values of some operations, which must all succeed. */
+export const valuesOf = (operations) => Promise.all(operations.map((call) => call.orThrow()));
+
+export const upTo = (length) => Array.from({ length }, (_, i) => i);
+
+/** The messages of what an `onError` got, as one text. */
+export const told = (troubles) => troubles.map(({ message }) => message).join('\n');

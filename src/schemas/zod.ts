@@ -23,7 +23,7 @@ interface ZodSchema extends Schema {
 }
 
 /** Getters can make a schema that has no end. */
-const MAX_PARTS = 10_000;
+const MAX_DEPTH = 64;
 
 const validators = new WeakMap<Schema, Validate | null>();
 
@@ -38,7 +38,11 @@ function choose(schema: ZodSchema): Validate | null {
   const { _zod: original, safeParseAsync } = schema;
   if (!safeParseAsync) return null;
   if (!original) return (value) => schema.safeParseAsync(value);
-  if (isPlain(schema)) return null;
+  try {
+    if (!mayAwait(schema, new Set(), 0)) return null;
+  } catch {
+    // A getter names a schema that is not there yet.
+  }
 
   // A copy shows whether the parse has already succeeded, which its promise cannot.
   const copy = schema.clone();
@@ -52,25 +56,19 @@ function choose(schema: ZodSchema): Validate | null {
   };
 }
 
-/** Whether no part of the schema is a function of the user's that zod would await. */
-function isPlain(schema: ZodSchema): boolean {
-  const parts = new Set<object>([schema]);
-  try {
-    for (const part of parts) {
-      const def = (part as ZodSchema)._zod?.def;
-      if (parts.size > MAX_PARTS) return false;
-      if (def?.transform || /custom|transform|promise|lazy/.test(`${def?.type}${def?.check}`)) {
-        return false;
-      }
-      for (const name in def ?? part) {
-        // Reading a default would call the function that makes it.
-        const inner: unknown = def && name === 'defaultValue' ? 0 : (def ?? part)[name as never];
-        if (isObject(inner)) parts.add(inner);
-      }
-    }
-    return true;
-  } catch {
-    // A getter names a schema that is not there yet.
-    return false;
-  }
+/** Whether some part of a schema is a function of the user's, whose promise zod would await. */
+function mayAwait(part: unknown, seen: Set<unknown>, depth: number): boolean {
+  if (!isObject(part) || seen.has(part)) return false;
+  seen.add(part);
+  const def = (part as Partial<ZodSchema>)._zod?.def;
+  const fields = def ?? part;
+  return (
+    depth > MAX_DEPTH ||
+    !!def?.transform ||
+    /custom|transform|promise|lazy/.test(`${def?.type}${def?.check}`) ||
+    Object.keys(fields).some(
+      // Reading a default would call the function that makes it.
+      (name) => !(def && name === 'defaultValue') && mayAwait(fields[name], seen, depth + 1),
+    )
+  );
 }

@@ -12,8 +12,8 @@ export const run = (command, args, options = {}) =>
   promisify(execFile)(command, args, { cwd: ROOT, timeout: 25_000, ...options });
 
 /** Runs an ES module in a new Node process, where it can import `invocables`. */
-export const runModule = (source, flags = []) =>
-  run(process.execPath, [...flags, '--input-type=module', '--eval', source]);
+export const runModule = (source, flags = [], options = {}) =>
+  run(process.execPath, [...flags, '--input-type=module', '--eval', source], options);
 
 function findProgram(name) {
   return (process.env.PATH ?? '')

@@ -9,16 +9,24 @@ import { World } from './world.js';
 const CALLS = import.meta.env.MODE === 'million' ? 1_000_000 : 8_000;
 const SEED = Number(process.env.MODEL_SEED ?? 1);
 
-function checkCall({ events, operation, result, seen, thrown, reported, cancelled, runs, plan }) {
+function checkCall(trace, { lastResort }) {
+  const { events, operation, result, seen, thrown, reported, cancelled, runs, plan } = trace;
   assert.ok(result, `the call never settled: ${events.join()}`);
   const phase = result.isOk() ? 'onSuccess' : 'onError';
-  const fromPhases = events.slice(events.indexOf(`hook ${phase}`));
+  const hasHook = result.isOk() || lastResort === 'hook';
+  const hasHandler = result.isOk() || plan.failureGoesTo === 'onError';
   const isOnce = (event) => !/main|onProgress|onRetry|onHandlerError/.test(event);
-  const sequence = [`hook ${phase}`, phase, 'onFinally', 'hook onFinally', 'settled'];
-  assert.deepEqual(events.filter(isOnce), ['hook onStart', ...sequence]);
+  const sequence = [hasHook && `hook ${phase}`, hasHandler && phase, 'onFinally'].filter(Boolean);
+  const fromPhases = events.slice(events.indexOf(sequence[0]));
+  assert.deepEqual(events.filter(isOnce), [
+    'hook onStart',
+    ...sequence,
+    'hook onFinally',
+    'settled',
+  ]);
   assert.ok(!fromPhases.some((event) => /onProgress|onRetry/.test(event)), events.join());
 
-  assert.equal(seen[phase], result.isOk() ? result.value : result.error);
+  if (hasHandler) assert.equal(seen[phase], result.isOk() ? result.value : result.error);
   assert.equal(seen.onFinally, result);
   assert.equal(operation.status === 'succeeded', result.isOk());
   if (cancelled) assert.deepEqual([operation.status, result.error.reason], ['cancelled', 'cancel']);
@@ -30,9 +38,24 @@ function checkCall({ events, operation, result, seen, thrown, reported, cancelle
   assert.deepEqual(fromHandlers(reported), thrown);
 }
 
-function checkWorld({ faults, traces, contexts, controllers, strayTimers }) {
+/** Each failure reaches a handler, a reader, a dependent as its cause, or else the last resort. */
+function checkNoErrorIsLost({ operation, result, plan, unhandled }, { traces }) {
+  if (operation.status !== 'failed' || plan.failureGoesTo !== 'nobody') {
+    return assert.deepEqual(unhandled, [], 'a failure that was handled is reported');
+  }
+  if (unhandled.length) return assert.deepEqual(unhandled, [result.error]);
+  const passesItOn = ({ operation: other, result: { error } }) =>
+    other !== operation &&
+    error?.code === 'dependency-failed' &&
+    [error, error.cause].includes(result.error);
+  assert.ok(traces.some(passesItOn), `the failure of call ${operation.name} is lost`);
+}
+
+function checkWorld(world) {
+  const { faults, traces, contexts, controllers, strayTimers } = world;
   assert.deepEqual(faults, []);
-  traces.forEach(checkCall);
+  for (const trace of traces) checkCall(trace, world);
+  for (const trace of traces) checkNoErrorIsLost(trace, world);
   for (const { context } of contexts) assert.equal(context.pending, 0, 'a call is still pending');
   assert.equal(strayTimers, 0, 'a timer outlived its call');
   for (const { signal } of controllers) {
@@ -46,8 +69,6 @@ it(`keeps every promise over ${CALLS} random calls`, { timeout: CALLS * 10 }, as
   const { error } = console;
   process.on('unhandledRejection', onRejection);
   vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
-  // No spy, which would keep every call.
-  console.error = () => {};
   onTestFinished(() => {
     console.error = error;
     vi.useRealTimers();
@@ -57,6 +78,8 @@ it(`keeps every promise over ${CALLS} random calls`, { timeout: CALLS * 10 }, as
   let calls = 0;
   const property = fc.asyncProperty(scenario, async (plan) => {
     const world = new World(plan);
+    // No spy, which would keep every call.
+    console.error = (...args) => world.log(...args);
     await world.play();
     assert.deepEqual(rejections.splice(0), [], 'a rejection was not handled');
     checkWorld(world);

@@ -40,6 +40,7 @@ const call = record({
   at: moment,
   context: fc.nat(2),
   isAction: fc.boolean(),
+  failureGoesTo: oneOf('onError', 'onError', 'reader', 'nobody'),
   runs: fc.array(run, { minLength: 1, maxLength: 3 }),
   handlers: record({
     onSuccess: conduct,
@@ -61,6 +62,7 @@ const call = record({
 /** Each context is the child of the one before it. Calls share the two signals. */
 export const scenario = record({
   contexts: fc.array(context, { minLength: 1, maxLength: 3 }),
+  lastResort: oneOf('hook', 'console'),
   aborts: fc.tuple(sometimes(moment), sometimes(moment)),
   calls: fc.array(call, { minLength: 1, maxLength: 30, size: 'max' }),
 });

@@ -28,7 +28,8 @@ export class World {
   #events = 0;
   #starting = false;
 
-  constructor({ contexts, aborts, calls }) {
+  constructor({ contexts, aborts, calls, lastResort }) {
+    this.lastResort = lastResort;
     for (const plan of contexts) this.#addContext(plan);
     for (const plan of calls) this.#at(plan.at, () => this.#start(plan));
     aborts.forEach((moment, i) => this.#at(moment, () => this.controllers[i].abort()));
@@ -45,6 +46,17 @@ export class World {
       if (!this.contexts[0].context.pending && timers > this.#ownTimers) this.strayTimers++;
       if (timers || this.#events > before) quietTurns = -1;
     }
+  }
+
+  /** Stands in for `console.error`. */
+  log(_, name, what, error) {
+    if (what.startsWith('the call failed')) this.#unhandled(this.traces[JSON.parse(name)], error);
+  }
+
+  #unhandled(trace, error) {
+    this.#events++;
+    this.#check(storage.getStore() === trace, trace, "it was reported in another caller's store");
+    trace.unhandled.push(error);
   }
 
   #sleep(ms) {
@@ -116,6 +128,9 @@ export class World {
       hooks: Object.fromEntries(HOOKS.map((name) => [name, hook(name)])),
       interceptors: interceptor && [interceptor],
     };
+    // An onError hook would keep failures off the console.
+    if (this.lastResort === 'console') delete options.hooks.onError;
+    else if (!parent) options.hooks.onUnhandledError = (c, e) => this.#unhandled(c.meta.trace, e);
     const context = parent ? parent.context.extend(options) : new AsyncContext(options);
     const limit = concurrency ? { concurrency } : (parent?.limit ?? { concurrency: Infinity });
     this.contexts.push({ context, limit, retry: plan.retry ?? parent?.retry });
@@ -129,7 +144,14 @@ export class World {
       traces.length ? picks.map((n) => traces[n % traces.length]) : [];
     const [after, afterSuccess] = [earlier(plan.after), earlier(plan.afterSuccess)];
     const trace = { index: traces.length, plan, home, after, afterSuccess };
-    Object.assign(trace, { events: [], runs: [], seen: {}, thrown: [], reported: [] });
+    Object.assign(trace, {
+      events: [],
+      runs: [],
+      seen: {},
+      thrown: [],
+      reported: [],
+      unhandled: [],
+    });
     traces.push(trace);
 
     const handler = (phase, conduct) => (value) => {
@@ -150,6 +172,7 @@ export class World {
       ...this.#limits(plan),
       main: new InvocableFunction2((own, scope) => this.#main(own, scope), trace, callScope),
       context: home.context,
+      name: String(trace.index),
       meta: { trace },
       input: schema(plan.input),
       output: plan.isAction ? undefined : schema(plan.output),
@@ -162,6 +185,7 @@ export class World {
     for (const [phase, conduct] of Object.entries(plan.handlers)) {
       options[phase] = conduct && handler(phase, conduct);
     }
+    if (plan.failureGoesTo !== 'onError') options.onError = undefined;
 
     this.#starting = true;
     trace.operation = storage.run(
@@ -170,7 +194,9 @@ export class World {
       options,
     );
     this.#starting = false;
-    trace.operation.then((result) => {
+    const { operation } = trace;
+    const unread = () => operation.wait().then(() => trace.seen.onFinally);
+    (plan.failureGoesTo === 'nobody' ? unread() : operation).then((result) => {
       trace.events.push('settled');
       trace.result = result;
     });

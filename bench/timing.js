@@ -19,10 +19,10 @@ export async function medianTime(work, { warmUps = 2, samples = 7 } = {}) {
 }
 
 /** Nanoseconds for each `await call(i)`, one call at a time. */
-export async function nanosPerCall(call, count = 100_000) {
+export async function nanosPerCall(call, count = 100_000, options = {}) {
   const ms = await medianTime(async () => {
     for (let i = 0; i < count; i++) await call(i);
-  });
+  }, options);
   return (ms * 1e6) / count;
 }
 

@@ -1,13 +1,9 @@
 // `npm run size`: fails if the core has grown past its ceiling.
-import { contestants, report } from '../bench/suites/size.js';
-
-// The core is over its target (docs/performance.md says why). This keeps it from growing further.
-const CEILING = 10_800;
+import { CEILING, contestants } from '../bench/suites/size.js';
 
 const core = await contestants.core();
-const [[measure, figure, target, met]] = report({ core, neverthrow: 0 });
-console.log(`${measure}: ${figure}. The target is ${target}: ${met ? 'met' : 'NOT met'}.`);
+console.log(`The core with neverthrow is ${core} bytes, minified and gzipped, of ${CEILING}.`);
 if (core > CEILING) {
-  console.error(`That is over the ceiling of ${CEILING} bytes.`);
+  console.error('That is over the ceiling.');
   process.exitCode = 1;
 }

@@ -28,6 +28,18 @@ const workloads = {
     assert.equal(await last.orThrow(), count);
   },
 
+  async "'share' behind joiners that wait"(count) {
+    let release;
+    const after = AsyncFunction.start(() => new Promise((resolve) => (release = resolve)));
+    const share = { main: ignore, key: 1, overlap: 'share' };
+    const first = AsyncFunction.start(share);
+    for (let i = 0; i < count / 2; i++) AsyncFunction.start({ ...share, after });
+    await first;
+    for (let i = 0; i < count / 2; i++) AsyncFunction.start(share);
+    release();
+    assert.ok(await AsyncContext.default.drain());
+  },
+
   async waitAll(count) {
     const operations = Array.from({ length: count }, () => AsyncFunction.start(ignore));
     assert.ok(await waitAll(operations));

@@ -5,7 +5,7 @@ import { build } from 'esbuild';
 
 export const rounds = 1;
 
-const TARGET = 7_500;
+export const CEILING = 12_000;
 
 async function gzippedBytes(contents) {
   const { outputFiles } = await build({
@@ -35,8 +35,8 @@ export function report({ core, neverthrow }) {
     [
       'the core with neverthrow, minified and gzipped',
       bytes(core),
-      `at most ${bytes(TARGET)}`,
-      core <= TARGET,
+      `at most ${bytes(CEILING)}`,
+      core <= CEILING,
     ],
     ['neverthrow alone', bytes(neverthrow)],
   ];

@@ -20,8 +20,6 @@ import {
  * ```ts
  * const double: CallDefinition<number, number> = { main: (n) => 2 * n, timeout: 100 };
  * ```
- *
- * @interface
  */
 export type CallDefinition<R, Parsed, Input = Parsed, T = ValueOf<R>> = CallFields<
   R,
@@ -31,7 +29,11 @@ export type CallDefinition<R, Parsed, Input = Parsed, T = ValueOf<R>> = CallFiel
 > &
   InputRule<Input, Parsed>;
 
-/** The fields of {@link CallDefinition}. */
+/**
+ * The fields of {@link CallDefinition}.
+ *
+ * @inline
+ */
 export interface CallFields<R, Parsed, Input, T> extends DefinitionOptions<
   [input: NoInfer<Input>],
   NoInfer<T>,
@@ -48,9 +50,7 @@ export interface CallFields<R, Parsed, Input, T> extends DefinitionOptions<
 /** Keeps the type of Main's parameter true: where `Input` does not fit it, the schema must be there. */
 export type InputRule<Input, Parsed> = (() => Input) extends () => Parsed
   ? object
-  : {
-      input: Schema<NoInfer<Input>, NoInfer<Parsed>>;
-    };
+  : Record<'input', Schema<NoInfer<Input>, NoInfer<Parsed>>>;
 
 /** One parameter, which may be left out if it may be `undefined`. */
 export type InputParameter<Input> = undefined extends Input ? [input?: Input] : [input: Input];

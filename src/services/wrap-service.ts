@@ -44,8 +44,6 @@ export type InputSchemas<Args extends readonly unknown[]> = Args extends readonl
  * import { z } from 'zod';
  * const byId: MethodOptions<[id: number], unknown> = { input: z.number(), key: (id) => id };
  * ```
- *
- * @interface
  */
 export type MethodOptions<Args extends readonly unknown[], R, Output = ValueOf<R>> = MethodFields<
   Args,
@@ -76,11 +74,7 @@ export type AnyIfUnknown<T> = unknown extends T ? any : unknown;
  */
 export type OutputRule<Value, Output> =
   // As function types they are compared at once, also where they are type parameters.
-  (() => Value) extends () => Output
-    ? object
-    : {
-        output: Schema<unknown, NoInfer<Output>>;
-      };
+  (() => Value) extends () => Output ? object : Record<'output', Schema<unknown, NoInfer<Output>>>;
 
 /** The parameters of a method. */
 export type ArgsOf<Method> = Method extends (...args: infer Args) => unknown ? Args : never;

@@ -1,4 +1,4 @@
-// A thread does not inherit tsx, so it is registered here. A compiled app needs only the last lines.
+// A thread may not inherit tsx, so it is registered here. A compiled app needs only the last lines.
 import { serveTasks } from 'invocables/worker';
 import { register } from 'tsx/esm/api';
 

@@ -1,4 +1,4 @@
-import type { Dispatcher } from '../dispatcher.js';
+import type { Dispatcher } from '../../job/dispatcher.js';
 import { WorkerPool } from './worker-pool.js';
 
 /** The pool behind `dispatcher: 'worker'`. */

@@ -1,6 +1,6 @@
 /// <reference lib="esnext.disposable" preserve="true" />
+import type { Dispatcher, Job } from '../../job/dispatcher.js';
 import { timeLimit } from '../../primitives/wait-for.js';
-import type { Dispatcher, Job } from '../dispatcher.js';
 import { readOptions, type WorkerPoolOptions } from './pool-options.js';
 import { closedError } from './pool/faults.js';
 import { Scheduler } from './pool/scheduler.js';
@@ -60,6 +60,11 @@ export class WorkerPool implements Dispatcher {
       this.#closed = true;
       return this.#scheduler.close(limit);
     });
+  }
+
+  /** @internal With this, Vue makes no proxy of it, which could not read private fields. */
+  get [Symbol.toStringTag](): string {
+    return 'WorkerPool';
   }
 
   /** `close()`, for `await using`. */

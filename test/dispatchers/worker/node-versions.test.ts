@@ -40,6 +40,17 @@ describeInEachNode('a pool', (runScript, node) => {
     expect(stdout).toBe('8 4 4\n');
   });
 
+  it('copies such a value as a result too', async () => {
+    const { stdout } = await runScript(`${SCRIPT_HEAD}
+      const pool = new WorkerPool({ worker: '${fixture('worker.js')}', maxThreads: 1 });
+      const { refill, keptLength } = core.remoteTasks();
+      for (const moves of [true, false]) {
+        const { bytes } = await call(pool, refill, [moves]).orThrow();
+        console.log(bytes.length, await call(pool, keptLength).orThrow());
+      }`);
+    expect(stdout).toBe('4 0\n4 4\n');
+  });
+
   it.each([
     ['an ArrayBuffer', 'memory'],
     ['a view', 'new Uint8Array(memory)'],

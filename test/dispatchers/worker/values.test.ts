@@ -330,13 +330,6 @@ describe('transfer', () => {
     expect((await errorOf(send())).code).toBe('not-cloneable');
   });
 
-  it('marks a result for one sending only', async () => {
-    const { call } = usePool({ worker, maxThreads: 1 });
-    expect((await call(tasks.refill, [true]).orThrow()).bytes).toHaveLength(4);
-    expect((await call(tasks.refill, [false]).orThrow()).bytes).toHaveLength(4);
-    expect(await call(tasks.keptLength).orThrow()).toBe(4);
-  });
-
   it('fails a result whose buffer has already moved', async () => {
     const { call } = usePool({ worker, maxThreads: 1 });
     await call(tasks.makeBytes, [3]);

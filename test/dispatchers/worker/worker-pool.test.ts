@@ -1,4 +1,5 @@
 import { Worker } from 'node:worker_threads';
+import { ref } from '@vue/reactivity';
 import { callScope, waitAll } from 'invocables';
 import { WorkerPool } from 'invocables/worker';
 import { describe, expect, it, vi } from 'vitest';
@@ -33,6 +34,14 @@ describe('WorkerPool options', () => {
   ])('refuse %j', (options, kind, name) => {
     expect(() => new WorkerPool(options)).toThrow(kind);
     expect(() => new WorkerPool(options)).toThrow(name);
+  });
+});
+
+describe('a pool', () => {
+  it("works from within Vue's ref", async () => {
+    const held = ref(new WorkerPool({ minThreads: 1 }));
+    await expect(held.value.ready()).resolves.toBeUndefined();
+    await held.value.close();
   });
 });
 

@@ -1,4 +1,4 @@
-import type { Job } from '../../dispatcher.js';
+import type { Job } from '../../../job/dispatcher.js';
 import { prepareTask, type Task } from './task.js';
 
 /** The jobs that no thread holds, in order of arrival. */

@@ -28,7 +28,7 @@ export function crashError(exit: Exit): InvocableError {
 export function startError(exit: Exit): InvocableError {
   const isTypeScript = isError(exit.cause) && /\.[cm]?tsx?\b/.test(exit.cause.message);
   const fix = isTypeScript
-    ? 'A thread does not inherit the TypeScript loader of tsx or Vitest. Compile the worker, or ' +
+    ? 'A thread may not inherit the TypeScript loader of tsx or Vitest. Compile the worker, or ' +
       "name a .js module that runs: import { register } from 'tsx/esm/api'; register(); " +
       "await import('./worker.ts');"
     : "Check that the worker's module loads and calls serveTasks.";

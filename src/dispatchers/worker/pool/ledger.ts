@@ -1,4 +1,4 @@
-import type { Job } from '../../dispatcher.js';
+import type { Job } from '../../../job/dispatcher.js';
 import { Claims, MOST_AHEAD } from '../wire/claims.js';
 import * as protocol from '../wire/protocol.js';
 import type { Batch, ToThread } from '../wire/protocol.js';

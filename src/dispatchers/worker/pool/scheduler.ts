@@ -1,6 +1,6 @@
+import type { Job } from '../../../job/dispatcher.js';
 import { fire, List, type Listeners } from '../../../primitives/list.js';
 import { waitForDrain } from '../../../primitives/wait-for.js';
-import type { Job } from '../../dispatcher.js';
 import { within, type Clock } from '../platforms/clock.js';
 import { Backlog } from './backlog.js';
 import { Crew, type CrewConfig } from './crew.js';

@@ -1,8 +1,8 @@
 import { InvocableError } from '../../../errors.js';
 import { callScope } from '../../../invocables/call-scope.js';
 import type { AnyFunction } from '../../../invocables/invocable.js';
+import type { Job } from '../../../job/dispatcher.js';
 import { taskOf } from '../../../tasks/define-tasks.js';
-import type { Job } from '../../dispatcher.js';
 import { notCloneable, wrap } from '../wire/parcel.js';
 import type { Code, Envelope } from '../wire/protocol.js';
 import type { Moves } from '../wire/transfer.js';

@@ -1,8 +1,8 @@
 import { err, ok } from 'neverthrow';
 import { isObject } from '../../../check-options.js';
-import type { Job } from '../../dispatcher.js';
-import { notCloneable, unwrap, wrap } from '../wire/parcel.js';
+import type { Job } from '../../../job/dispatcher.js';
 import type { NativeThread, Platform, Port } from '../platforms/platform.js';
+import { notCloneable, unwrap, wrap } from '../wire/parcel.js';
 import * as protocol from '../wire/protocol.js';
 import type { FailedStart, FromThread, Hello, LargeResult, ToThread } from '../wire/protocol.js';
 import { beginMove } from '../wire/transfer.js';

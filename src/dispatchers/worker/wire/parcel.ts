@@ -37,8 +37,10 @@ export function wrap(value: unknown): Wrapped {
   const sliced = new Set<object>();
   const noteMemory = (part: object): void => {
     const buffers = transfersOf(part);
-    if (buffers) marked.add(part);
-    if (buffers) for (const buffer of buffers) moved.add(buffer);
+    if (buffers) {
+      marked.add(part);
+      for (const buffer of buffers) moved.add(buffer);
+    }
     if (isBuffer(part) && isSlice(part)) sliced.add(part.buffer);
   };
 

@@ -24,14 +24,9 @@ export interface Plan {
 }
 
 /** The Main of a call with a key, which later calls may join. */
-export class SharedMain extends Callers {
+export interface SharedMain {
+  readonly callers: Callers;
   readonly plan: Plan;
-
-  constructor(first: Call, plan: Plan, key: Key<SharedMain>) {
-    // With 'share', it may be joined by a caller that has more time.
-    super(first, plan.controls.overlap === 'share' ? Infinity : first.deadline, () => key.quiet);
-    this.plan = plan;
-  }
 }
 
 type Wait = Promise<unknown> | undefined;
@@ -74,15 +69,16 @@ function claimKey(call: Call, plan: Plan): void {
   const differs = !!sameAs && sameAs !== current?.plan.controls.sameAs;
   if (overlap === 'share' && current && !differs) {
     answerFor(call, current.plan.needed);
-    return current.join(call, awaitDependencies(call, plan.after, plan.needed));
+    return current.callers.join(call, awaitDependencies(call, plan.after, plan.needed));
   }
   const supersedes = place.previous && (overlap === 'share' ? differs : overlap !== 'queue');
   if (supersedes) supersedeEarlier(place);
   if (call.ended) return;
 
-  const main = new SharedMain(call, plan, key);
+  // With 'share', Main may be joined by a caller that has more time.
+  const main = new Callers(call, overlap === 'share' ? Infinity : call.deadline, key);
   main.join(call);
-  key.addMain(main);
+  key.addMain({ callers: main, plan });
   const admitted = key.turn.acquire(main)?.then(() => admit(main, plan)) ?? admit(main, plan);
   // The OnError of what it has superseded comes first.
   runAfter(supersedes ? Promise.all([admitted, key.quiet]) : admitted, main, plan);
@@ -96,7 +92,7 @@ function admit(waiter: Call | Callers, { after, needed, settings }: Plan): Wait 
 
 /** Goes on from a promise made inside `start`: never at once, and in the caller's store. */
 function runAfter(admitted: Wait = NOW, audience: Call | Callers, plan: Plan): void {
-  const run = new Run(audience, plan.fn, plan.args, plan.controls, plan.settings);
+  const run = new Run(audience, plan);
   audience.follow(run);
   void admitted.then(run.start.bind(run));
 }

@@ -67,10 +67,7 @@ export function begin(
     needed: afterSuccess ? callsOf(toList(afterSuccess), 'afterSuccess') : NONE,
   };
   const call = new Call(fn, args, controls, plan.settings, isAction);
-  return Operation.of(
-    call,
-    runPhases(call, () => launch(call, plan)),
-  );
+  return Operation.of(call, runPhases(call, launch, plan));
 }
 
 function checkBound(invocable: unknown, name: string): void {

@@ -1,4 +1,5 @@
 import { err } from 'neverthrow';
+import { CancelledError } from '../errors.js';
 import { callScope } from '../invocables/call-scope.js';
 import type { AnyFunction } from '../invocables/invocable.js';
 import { fromThrown, fromValue, isThenable, type Outcome } from '../outcome.js';
@@ -25,7 +26,6 @@ export interface Client {
 /** What makes attempts, one after another, and takes their outcomes. */
 export interface AttemptOwner {
   readonly client: Client;
-  readonly fn: AnyFunction;
   /** The number of the current attempt. */
   readonly attempt: number;
   timeoutError(ms: number): Error;
@@ -50,8 +50,8 @@ export class Attempt implements Job {
   #timeoutAt = Infinity;
   #stopTimer: (() => void) | undefined;
 
-  constructor(owner: AttemptOwner, args: readonly unknown[]) {
-    this.fn = owner.fn;
+  constructor(owner: AttemptOwner, fn: AnyFunction, args: readonly unknown[]) {
+    this.fn = fn;
     this.args = args;
     this.attempt = owner.attempt;
     this.#owner = owner;
@@ -141,8 +141,9 @@ export class Attempt implements Job {
   }
 
   /** Gives the attempt up, whether or not Main heeds its signal. */
-  abort(reason: Error): void {
+  abort(reason?: Error): void {
     if (this.outcome) return;
+    reason ??= new CancelledError();
     const { onAbort } = this;
     this.abortReason = reason;
     this.#end(err(reason));

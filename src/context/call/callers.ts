@@ -9,6 +9,11 @@ import type { Audience } from '../run/audience.js';
 import type { CallView } from './call-view.js';
 import type { Call, Work } from './call.js';
 
+/** The calls whose handlers go before those of a Main that ends now. */
+interface Earlier {
+  readonly quiet: Promise<unknown> | undefined;
+}
+
 interface Member {
   /** Runs a task in this caller's `AsyncLocalStorage` store. */
   readonly inOwnStore: (task: () => void) => void;
@@ -31,14 +36,13 @@ export class Callers implements Audience, Work {
   readonly #first: Call;
   readonly #members = new Map<Call, Member>();
   readonly #listeners: Listeners = new List();
-  /** What the callers' handlers must wait for, asked when Main has its outcome. */
-  readonly #earlier: () => Promise<unknown> | undefined;
+  readonly #earlier: Earlier;
   #run: Work | undefined;
   #signal: LazySignal | undefined;
   #released = false;
 
   /** Main runs under the id, name and view of `first`, which must `join` next. */
-  constructor(first: Call, deadline: number, earlier: () => Promise<unknown> | undefined) {
+  constructor(first: Call, deadline: number, earlier: Earlier) {
     this.#first = first;
     this.#earlier = earlier;
     this.id = first.id;
@@ -80,8 +84,10 @@ export class Callers implements Audience, Work {
   /** A caller has its outcome. Main is given up when the last one has. */
   stop(reason: Error | undefined, call: Call): void {
     this.#members.delete(call);
-    if (!this.#members.size) this.abort(reason!);
-    else this.#releaseIfDone();
+    this.#releaseIfDone();
+    if (this.#members.size) return;
+    this.abort(reason!);
+    this.#run?.stop(reason, call);
   }
 
   /** Slot and turn are held until Main has ended and the first caller's `output` has decided. */
@@ -114,7 +120,7 @@ export class Callers implements Audience, Work {
   accept(outcome: Outcome): void {
     if (this.ended) return;
     this.ended = true;
-    const earlier = this.#earlier();
+    const earlier = this.#earlier.quiet;
     this.#tell((call, { ready }) => {
       const take = (): void => {
         if (!call.ended) call.holdHandlers(earlier);
@@ -127,10 +133,9 @@ export class Callers implements Audience, Work {
   }
 
   abort(reason: Error): void {
-    if (this.ended) return this.#releaseIfDone();
+    if (this.ended) return;
     this.abortReason = reason;
     this.accept(err(reason));
-    this.#run?.stop(reason, this.#first);
     this.#signal?.abort(reason);
   }
 

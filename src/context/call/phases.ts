@@ -13,11 +13,15 @@ import { reportIfUnhandled } from './unhandled.js';
 // but would hold five more objects for each pending call.
 
 /** Main: ends with its outcome, or sooner with a cancellation, a timeout or a refusal. */
-export function runPhases(call: Call, runMain: () => void): Promise<Outcome> {
+export function runPhases<Plan>(
+  call: Call,
+  runMain: (call: Call, plan: Plan) => void,
+  plan: Plan,
+): Promise<Outcome> {
   const ended = call.whenEnded();
   call.settings.pending.enter(call);
   notify(call, 'onStart');
-  runMain();
+  runMain(call, plan);
   return ended.then(lastReports.bind(call));
 }
 

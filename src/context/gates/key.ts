@@ -10,7 +10,7 @@ export interface KeyHolder extends Waiter {
 }
 
 /** One key of a context. It lives from its first call's `start` to its last call's handlers. */
-export class Key<Main extends Waiter> {
+export class Key<Main extends { readonly callers: Waiter }> {
   /** Lets one Main run at a time. */
   readonly turn = new Limit(1);
   /** Resolves once each call that has its outcome now has reached its handlers. */
@@ -31,7 +31,7 @@ export class Key<Main extends Waiter> {
   /** The oldest Main that has no outcome yet. */
   get current(): Main | undefined {
     let link = this.#mains.first;
-    while (link?.value.ended) link = link.next;
+    while (link?.value.callers.ended) link = link.next;
     return link?.value;
   }
 
@@ -50,7 +50,7 @@ export class Key<Main extends Waiter> {
 
   addMain(main: Main): void {
     const place = this.#mains.add(main);
-    main.onOutcome(() => place.remove());
+    main.callers.onOutcome(() => place.remove());
   }
 }
 

@@ -62,7 +62,7 @@ export class Interception {
     this.#over = true;
     info.showArgs();
     // An interceptor may have answered without waiting for the Main that it began.
-    this.#run.stop();
+    this.#run.last?.abort();
     return outcome;
   }
 
@@ -107,7 +107,7 @@ export class Interception {
     if (run.spent) return run.last!.outcome!;
     return new Promise((resolve) => {
       const stops: (() => void)[] = [];
-      const attempt = run.prepareAttempt(args, (outcome) => {
+      const attempt = run.newAttempt(args, (outcome) => {
         stops.forEach(guard);
         resolve(outcome);
       });

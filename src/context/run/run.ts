@@ -1,4 +1,4 @@
-import { CancelledError, timeoutError } from '../../errors.js';
+import { timeoutError } from '../../errors.js';
 import type { AnyFunction } from '../../invocables/invocable.js';
 import { Attempt, type AttemptOwner } from '../../job/attempt.js';
 import type { Dispatcher } from '../../job/dispatcher.js';
@@ -24,6 +24,14 @@ export interface RunSettings {
   readonly retry: number | RetryOptions;
 }
 
+/** What a run is to do. */
+export interface RunPlan {
+  readonly fn: AnyFunction;
+  readonly args: readonly unknown[];
+  readonly controls: RunOptions;
+  readonly settings: RunSettings;
+}
+
 /** How many errors in a row stay linked by `lastError`. Endless retries must not hold them all. */
 const LINKED_ERRORS = 8;
 
@@ -33,31 +41,20 @@ const LINKED_ERRORS = 8;
  */
 export class Run implements AttemptOwner {
   readonly client: Audience;
-  readonly fn: AnyFunction;
+  /** Dropped at the end, because the stack of an error that Main threw holds on to the run. */
+  plan: RunPlan | undefined;
   attempt = 0;
   /** The error of the last attempt that failed. */
   lastError: unknown;
   /** The latest run of Main. */
   last: Attempt | undefined;
-  readonly #args: readonly unknown[];
-  readonly #options: RunOptions;
-  readonly #settings: RunSettings;
   /** The layer that waits for the running attempt. */
   #onEnd: ((outcome: Outcome) => void) | undefined;
   #abortReasons: { lastError?: unknown }[] | undefined;
 
-  constructor(
-    audience: Audience,
-    fn: AnyFunction,
-    args: readonly unknown[],
-    options: RunOptions,
-    settings: RunSettings,
-  ) {
+  constructor(audience: Audience, plan: RunPlan) {
     this.client = audience;
-    this.fn = fn;
-    this.#args = args;
-    this.#options = options;
-    this.#settings = settings;
+    this.plan = plan;
   }
 
   /** Whether the arguments are used up, so that Main must not run again. */
@@ -68,29 +65,31 @@ export class Run implements AttemptOwner {
   /** Begins the work. Call it from a microtask in the caller's store. */
   start(): void {
     if (this.client.ended) return;
-    const retry = this.#options.retry ?? this.#settings.retry;
-    const { input } = this.#options;
-    if (input || retry || this.client.checksOutput || this.#settings.interceptors.length) {
-      void this.#runLayers(input, retry);
+    const { args, controls, settings } = this.plan!;
+    const retry = controls.retry ?? settings.retry;
+    if (controls.input || retry || this.client.checksOutput || settings.interceptors.length) {
+      void this.#runLayers(args, controls.input, retry, settings.interceptors);
     } else {
       this.client.attemptBegan(++this.attempt);
-      this.dispatch(this.prepareAttempt(this.#args));
+      this.dispatch(this.newAttempt(args));
     }
   }
 
-  /** Gives up the attempt that is running, if one is. */
-  stop(reason?: Error): void {
-    if (this.last?.ended === false) this.last.abort(reason ?? new CancelledError());
+  /** Nobody waits any more. Gives up the attempt that is running, if one is. */
+  stop(reason: Error | undefined): void {
+    this.plan = undefined;
+    this.last?.abort(reason);
   }
 
   /** Makes the next run of Main. Its outcome goes to `onEnd`, or else straight to the audience. */
-  prepareAttempt(args: readonly unknown[], onEnd?: (outcome: Outcome) => void): Attempt {
+  newAttempt(args: readonly unknown[], onEnd?: (outcome: Outcome) => void): Attempt {
     this.#onEnd = onEnd;
-    return (this.last = new Attempt(this, args));
+    return (this.last = new Attempt(this, this.plan!.fn, args));
   }
 
   dispatch(attempt: Attempt): void {
-    attempt.dispatch(this.#settings.dispatcher, this.#options.timeout ?? this.#settings.timeout);
+    const { controls, settings } = this.plan!;
+    attempt.dispatch(settings.dispatcher, controls.timeout ?? settings.timeout);
   }
 
   timeoutError(ms: number): Error {
@@ -98,27 +97,33 @@ export class Run implements AttemptOwner {
   }
 
   attemptEnded(outcome: Outcome): void {
-    if (!this.#onEnd) return this.client.accept(outcome);
+    const onEnd = this.#onEnd;
+    if (!onEnd) return this.client.accept(outcome);
     const reason = this.last!.abortReason;
     if (reason && (this.#abortReasons ??= []).push(reason as object) > LINKED_ERRORS) {
       this.#abortReasons.shift()!.lastError = undefined;
     }
-    this.#onEnd(outcome);
+    this.#onEnd = undefined;
+    onEnd(outcome);
   }
 
   // After each `await` this is back in the caller's store, whoever ended the attempt.
-  async #runLayers(input: RunOptions['input'], retry: number | RetryOptions): Promise<void> {
+  async #runLayers(
+    given: readonly unknown[],
+    input: RunOptions['input'],
+    retry: number | RetryOptions,
+    interceptors: readonly Interceptor[],
+  ): Promise<void> {
     const audience = this.client;
-    const { interceptors } = this.#settings;
     try {
-      let args = input ? parseInput(audience, input, this.#args) : this.#args;
+      const parsing = input ? parseInput(audience, input, given) : given;
       // A synchronous schema must not let a later call go first.
-      if (args instanceof Promise) args = await args;
+      const args = parsing instanceof Promise ? await parsing : parsing;
       while (!audience.ended) {
         audience.attemptBegan(++this.attempt);
         const outcome = await (interceptors.length
           ? new Interception(this, interceptors).run(args)
-          : new Promise<Outcome>((resolve) => this.dispatch(this.prepareAttempt(args, resolve))));
+          : new Promise<Outcome>((resolve) => this.dispatch(this.newAttempt(args, resolve))));
         if (outcome.isOk() || audience.ended) return audience.accept(outcome);
         this.lastError = outcome.error;
         if (!(await pauseBeforeRetry(this, retry))) return audience.accept(outcome);

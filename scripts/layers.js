@@ -11,7 +11,7 @@ const SRC = fileURLToPath(new URL('../src', import.meta.url));
 const LAYERS = [
   ['index'],
   ['bullmq', 'otel'],
-  ['async-action', 'async-function', 'logging', 'policies', 'services'],
+  ['async-action', 'async-function', 'logging', 'many', 'policies', 'services'],
   ['context'],
   ['context/call'],
   ['context/run', 'context/gates'],

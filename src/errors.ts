@@ -57,7 +57,7 @@ export type CancelReason = 'cancel' | 'signal' | 'superseded' | 'closed';
 
 const CANCELLED_BY: Record<CancelReason, string> = {
   cancel: 'cancel()',
-  signal: 'its signal',
+  signal: 'its signal or its parent',
   superseded: 'a newer call with the same key',
   closed: 'close()',
 };
@@ -79,10 +79,18 @@ export class CancelledError extends InvocableError<'cancelled'> {
   readonly lastError: unknown;
 
   /** Makes the error for a cancellation. */
-  constructor(reason: CancelReason = 'cancel', options?: { cause?: unknown; lastError?: unknown }) {
+  constructor(
+    reason: CancelReason = 'cancel',
+    options?: {
+      cause?: unknown;
+      lastError?: unknown;
+      /** @internal Who did it, in the message's words. */
+      by?: string | undefined;
+    },
+  ) {
     super(
       'cancelled',
-      `The call was cancelled by ${CANCELLED_BY[reason]}. Check isCancelled(error) to ignore this.`,
+      `The call was cancelled by ${options?.by ?? CANCELLED_BY[reason]}. Check isCancelled(error) to ignore this.`,
       options,
     );
     this.reason = reason;

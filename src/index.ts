@@ -61,5 +61,8 @@ export {
   type WrappedService,
 } from './services/wrap-service.js';
 
+export { mapCalls, type MapOptions } from './many/map-calls.js';
+export { rateLimit, type RateLimitOptions } from './many/rate-limit.js';
+
 export { logHooks, type Logger, type LogOptions } from './logging/log-hooks.js';
 export { policyInterceptor, type Policy } from './policies/policy-interceptor.js';

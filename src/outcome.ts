@@ -86,3 +86,9 @@ export function fromValue(value: unknown): Outcome {
     return fromThrown(thrown);
   }
 }
+
+/** The value of an `Ok`. Throws what an `Err` holds. */
+export function unwrap<T>(result: Result<T, unknown>): T {
+  if (result.isErr()) throw result.error;
+  return result.value;
+}

@@ -1,12 +1,15 @@
 import { InvocableError, theCall } from '../errors.js';
 import type { AnyFunction } from '../invocables/invocable.js';
 import { fromThrown } from '../outcome.js';
+import { pause } from '../primitives/pause.js';
 import type { Call } from './call/call.js';
 import { Callers } from './call/callers.js';
 import { watchSignal, watchTotalTimeout } from './call/cancellation.js';
 import { answerFor } from './call/unhandled.js';
 import { awaitDependencies } from './gates/dependencies.js';
 import { Key, supersedeEarlier } from './gates/key.js';
+import { Slot } from './gates/limit.js';
+import { watchParent } from './parent.js';
 import { Run } from './run/run.js';
 import type { Settings } from './settings.js';
 import type { Controls } from './start-options.js';
@@ -21,6 +24,9 @@ export interface Plan {
   readonly after: readonly Call[];
   /** The calls of `afterSuccess`. */
   readonly needed: readonly Call[];
+  readonly parent: Plan | undefined;
+  /** Its claim on its context's limit, or without one, its nearest ancestor's claim. */
+  readonly slot: Slot | undefined;
 }
 
 /** The Main of a call with a key, which later calls may join. */
@@ -37,7 +43,8 @@ const NOW = Promise.resolve();
 export function launch(call: Call, plan: Plan): void {
   const { controls, settings } = plan;
   try {
-    if (settings.pending.closed) call.abort(closedError(call));
+    if (controls.parent) watchParent(call, controls.parent);
+    if (settings.pending.refuses(plan.parent)) call.abort(closedError(call));
     if (controls.signal) watchSignal(call, controls.signal);
     // A call that is over before it began takes no slot, and supersedes no other.
     if (call.ended) return;
@@ -71,23 +78,36 @@ function claimKey(call: Call, plan: Plan): void {
     answerFor(call, current.plan.needed);
     return current.callers.join(call, awaitDependencies(call, plan.after, plan.needed));
   }
-  const supersedes = place.previous && (overlap === 'share' ? differs : overlap !== 'queue');
-  if (supersedes) supersedeEarlier(place);
+  const supersedes = !!place.previous && (overlap === 'share' ? differs : overlap !== 'queue');
+  if (supersedes) {
+    if (overlap === 'drop') call.cancel('superseded', undefined, 'an earlier call with its key');
+    else if (overlap === 'trailing') key.supersedePending();
+    else supersedeEarlier(place);
+  }
   if (call.ended) return;
 
   // With 'share', Main may be joined by a caller that has more time.
   const main = new Callers(call, overlap === 'share' ? Infinity : call.deadline, key);
   main.join(call);
   key.addMain({ callers: main, plan });
-  const admitted = key.turn.acquire(main)?.then(() => admit(main, plan)) ?? admit(main, plan);
+  const admitted = admit(main, plan, new Slot(key.turn).acquire(main));
   // The OnError of what it has superseded comes first.
   runAfter(supersedes ? Promise.all([admitted, key.quiet]) : admitted, main, plan);
 }
 
-/** Waits for the dependencies, then for a slot. Returns nothing if there is no wait. */
-function admit(waiter: Call | Callers, { after, needed, settings }: Plan): Wait {
-  const takeSlot = (): Wait => settings.limit?.acquire(waiter, settings.maxQueue);
-  return awaitDependencies(waiter, after, needed)?.then(takeSlot) ?? takeSlot();
+/** Waits for the key's turn, the dependencies, the delay and a slot. Returns nothing if there is no wait. */
+function admit(waiter: Call | Callers, plan: Plan, turn?: Wait): Wait {
+  const { delay } = plan.controls;
+  const { limit, maxQueue } = plan.settings;
+  const delayed = delay ? pause(waiter, delay) : undefined;
+  const takeSlot = (): Wait => limit && plan.slot!.acquire(waiter, maxQueue);
+  const afterTurn = (): Wait =>
+    then(awaitDependencies(waiter, plan.after, plan.needed), () => then(delayed, takeSlot));
+  return then(turn, afterTurn);
+}
+
+function then(wait: Wait, next: () => Wait): Wait {
+  return wait ? wait.then(next) : next();
 }
 
 /** Goes on from a promise made inside `start`: never at once, and in the caller's store. */

@@ -2,6 +2,7 @@ import type { Result } from 'neverthrow';
 import {
   checkAnything,
   checkDuration,
+  checkFunction,
   checkOneOf,
   checkString,
   mustBe,
@@ -11,10 +12,14 @@ import {
 import type { CallScope } from '../invocables/call-scope.js';
 import { Invocable, type BoundInvocable } from '../invocables/invocable.js';
 import { checkSignal } from '../job/signal-error.js';
+import type { ValueOf } from '../outcome.js';
 import { checkSchema, type Schema } from '../schemas/schema.js';
 import { checkContext, type AsyncContext } from './async-context.js';
+import type { CallerOptions } from './call/call.js';
 import type { Handler } from './call/handlers.js';
 import { callsOf, type Operation } from './call/operation.js';
+import { checkParent } from './parent.js';
+import type { RunOptions } from './run/run.js';
 import { checkRetry, type RetryOptions } from './run/retry.js';
 
 /**
@@ -54,6 +59,13 @@ export interface CallOptions<T = unknown, E = Error> {
   meta?: Readonly<Record<string, unknown>> | undefined;
   /** Cancels the call when it aborts. */
   signal?: AbortSignal | null | undefined;
+  /**
+   * The scope of a running Main, whose child this call is. It is cancelled when that attempt ends,
+   * and may borrow that call's slot.
+   */
+  parent?: CallScope | null | undefined;
+  /** Milliseconds from `start` before Main may run. With a `key`, this is a debounce. */
+  delay?: number | undefined;
   /** Milliseconds for each attempt, from its dispatch. `Infinity` means no limit. */
   timeout?: number | undefined;
   /** Milliseconds for the whole call, from `start`. `Infinity` means no limit. */
@@ -68,9 +80,10 @@ export interface CallOptions<T = unknown, E = Error> {
   key?: string | number | symbol | undefined;
   /**
    * What this call does to earlier ones with its key: `'latest'` (the default) cancels them,
-   * `'share'` joins their Main, and `'queue'` waits for them.
+   * `'share'` joins their Main, and `'queue'` waits for them. `'drop'` cancels this call instead.
+   * `'trailing'` cancels those that have not begun, and waits for the one that has.
    */
-  overlap?: 'latest' | 'share' | 'queue' | undefined;
+  overlap?: 'latest' | 'share' | 'queue' | 'drop' | 'trailing' | undefined;
 }
 
 /** A handler for `scope.report`. Its parameter is `unknown` unless it is annotated. */
@@ -94,13 +107,16 @@ export interface StartOptions<R, T, E = Error> extends CallOptions<T, E> {
   input?: Schema | readonly Schema[] | undefined;
   /** Checks Main's value. OnSuccess gets the parsed one. */
   output?: Schema<unknown, T> | undefined;
+  /** Gets a value that an in-process Main gave and no caller received, so that it can be released. */
+  onDiscard?: ((value: NoInfer<ValueOf<R>>) => unknown) | null | undefined;
 }
 
-/** A call's options once they are checked, with their types erased. */
+/** A call's options once they are checked, with their types erased, and some of our own. */
 export type Controls = Readonly<Omit<StartOptions<unknown, unknown, unknown>, 'main'>> & {
   /** Narrows `'share'` to a Main that was started with the same mark. Any other is superseded. */
   readonly sameAs?: symbol | undefined;
-};
+} & Pick<CallerOptions, 'id' | 'parentId' | 'headers'> &
+  Pick<RunOptions, 'prepareAttempt'>;
 
 export const checkHandler: Check = (handler, name) => {
   if (typeof handler === 'function' || handler instanceof Invocable) return;
@@ -121,7 +137,10 @@ export const START_CHECKS: Record<keyof StartOptions<unknown, unknown>, Check> =
   meta: checkAnything,
   input: (schemas, name) => toList(schemas).forEach((schema) => checkSchema(schema, name)),
   output: checkSchema,
+  onDiscard: checkFunction,
   signal: checkSignal,
+  parent: checkParent,
+  delay: checkDuration,
   timeout: checkDuration,
   totalTimeout: checkDuration,
   retry: checkRetry,
@@ -135,5 +154,5 @@ export const START_CHECKS: Record<keyof StartOptions<unknown, unknown>, Check> =
       'a string, number or symbol',
       key,
     ),
-  overlap: checkOneOf(['latest', 'share', 'queue']),
+  overlap: checkOneOf(['latest', 'share', 'queue', 'drop', 'trailing']),
 };

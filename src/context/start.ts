@@ -2,11 +2,14 @@ import { checkOptions, isObject, toList } from '../check-options.js';
 import { callScope, dataArguments } from '../invocables/call-scope.js';
 import { Invocable, type AnyFunction } from '../invocables/invocable.js';
 import { isThenable } from '../outcome.js';
+import { Scope } from '../job/scope.js';
 import { AsyncContext, checkContext } from './async-context.js';
 import { Call, NONE } from './call/call.js';
 import { callsOf, Operation } from './call/operation.js';
 import { runPhases } from './call/phases.js';
+import { Slot } from './gates/limit.js';
 import { launch, type Plan } from './launch.js';
+import { fostering } from './parent.js';
 import { checkHandler, START_CHECKS, type Controls } from './start-options.js';
 
 const SCOPE_ONLY: readonly unknown[] = [callScope];
@@ -56,17 +59,24 @@ export function begin(
   args: readonly unknown[],
   controls: Controls,
   isAction = false,
+  settings = AsyncContext.settingsOf(controls.context ?? AsyncContext.default),
 ): Operation<unknown, unknown> {
-  const { after, afterSuccess, context } = controls;
+  const { after, afterSuccess, parent: scope } = controls;
+  const attempt = scope ? Scope.attemptOf(scope) : fostering.attempt;
+  const parent = attempt?.owner.plan as Plan | undefined;
+  if (scope ?? attempt) controls = { ...controls, parentId: (scope ?? attempt)!.id };
   const plan: Plan = {
     fn,
     args,
     controls,
-    settings: AsyncContext.settingsOf(context ?? AsyncContext.default),
+    settings,
+    parent,
+    slot: settings.limit ? new Slot(settings.limit, parent?.slot) : parent?.slot,
     after: after ? callsOf(toList(after), 'after') : NONE,
     needed: afterSuccess ? callsOf(toList(afterSuccess), 'afterSuccess') : NONE,
   };
-  const call = new Call(fn, args, controls, plan.settings, isAction);
+  const call = new Call(fn, args, controls, settings, isAction);
+  fostering.calls?.push(call);
   return Operation.of(call, runPhases(call, launch, plan));
 }
 

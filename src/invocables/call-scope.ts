@@ -16,6 +16,8 @@ export interface CallScope {
   readonly attempt: number;
   /** Passes a value to `onProgress`. Resolves when that has finished, and never rejects. */
   readonly report: (value: unknown) => Promise<void>;
+  /** What interceptors have added with `next({ headers })`, if any have. */
+  readonly headers?: Readonly<Record<string, string>> | undefined;
 }
 
 function createPlaceholder(): CallScope {

@@ -6,6 +6,7 @@ import { fromThrown, fromValue, isThenable, type Outcome } from '../outcome.js';
 import { guard, logError } from '../primitives/log-error.js';
 import { startTimer } from '../primitives/timer.js';
 import type { CallInfo } from './call-info.js';
+import { Children, type Child } from './children.js';
 import type { Dispatcher, Job } from './dispatcher.js';
 import { LazySignal } from './lazy-signal.js';
 import { Scope } from './scope.js';
@@ -28,22 +29,28 @@ export interface AttemptOwner {
   readonly client: Client;
   /** The number of the current attempt. */
   readonly attempt: number;
+  /** What it is to do, until that is over. Children inherit from it. */
+  readonly plan: unknown;
   timeoutError(ms: number): Error;
+  /** A Main that ran here has given a value, which is `late` if its attempt was over by then. */
+  mainGave(value: unknown, late: boolean): void;
   attemptEnded(outcome: Outcome): void;
 }
 
 /** One run of Main: its time limit, its signal and its one outcome. Dispatchers see a `Job`. */
 export class Attempt implements Job {
   readonly fn: AnyFunction;
-  readonly args: readonly unknown[];
-  readonly attempt: number;
+  args: readonly unknown[];
+  attempt: number;
   onAbort: Job['onAbort'];
   outcome: Outcome | undefined;
   /** Why it was given up, if it was. */
   declare abortReason?: Error;
   /** Whether the dispatcher has moved the arguments away. */
   declare moved?: true;
-  readonly #owner: AttemptOwner;
+  declare headers?: Job['headers'];
+  declare children?: Children;
+  readonly owner: AttemptOwner;
   #begun = false;
   #info: CallInfo | undefined;
   #signal: LazySignal | undefined;
@@ -54,24 +61,24 @@ export class Attempt implements Job {
     this.fn = fn;
     this.args = args;
     this.attempt = owner.attempt;
-    this.#owner = owner;
+    this.owner = owner;
   }
 
   get id(): string {
-    return this.#owner.client.id;
+    return this.owner.client.id;
   }
 
   get call(): CallInfo {
     // Kept here, because a finished call has let go of it.
-    return (this.#info ??= this.#owner.client.info);
+    return (this.#info ??= this.owner.client.info);
   }
 
   get deadline(): number {
-    return Math.min(this.#timeoutAt, this.#owner.client.deadline);
+    return Math.min(this.#timeoutAt, this.owner.client.deadline);
   }
 
   get dropsValue(): boolean {
-    return this.#owner.client.dropsValue;
+    return this.owner.client.dropsValue;
   }
 
   get ended(): boolean {
@@ -82,13 +89,15 @@ export class Attempt implements Job {
     return (this.#signal ??= new LazySignal()).read(this.abortReason);
   }
 
-  /** Hands the job to `dispatcher`, which has `ms` for it. */
-  dispatch(dispatcher: Dispatcher, ms: number): void {
+  /** Hands the job to `dispatcher`, which has `ms` for it, after `prepare` has had its say. */
+  dispatch(dispatcher: Dispatcher, ms: number, prepare?: (attempt: Attempt) => void): void {
     try {
       if (ms < Infinity) {
-        this.#stopTimer = startTimer(ms, () => this.abort(this.#owner.timeoutError(ms)));
+        this.#stopTimer = startTimer(ms, () => this.abort(this.owner.timeoutError(ms)));
         this.#timeoutAt = Date.now() + ms;
       }
+      prepare?.(this);
+      if (this.outcome) return;
       const dispatching = dispatcher.dispatch(this);
       if (isThenable(dispatching)) dispatching.then(undefined, (error) => this.reject(error));
     } catch (error) {
@@ -106,17 +115,21 @@ export class Attempt implements Job {
       args = args.map((arg) => (arg === callScope ? scope : arg));
     }
     try {
-      this.resolve(fn(...args));
+      this.#take(fn(...args), true);
     } catch (thrown) {
       this.reject(thrown);
     }
   }
 
   resolve(value: unknown): void {
+    this.#take(value, false);
+  }
+
+  #take(value: unknown, ranHere: boolean): void {
     try {
-      if (!isThenable(value)) return this.#end(fromValue(value));
+      if (!isThenable(value)) return this.#end(fromValue(value), ranHere);
       Promise.resolve(value).then(
-        (resolved) => this.#end(fromValue(resolved)),
+        (resolved) => this.#end(fromValue(resolved), ranHere),
         (thrown) => this.reject(thrown),
       );
     } catch (thrown) {
@@ -129,15 +142,21 @@ export class Attempt implements Job {
   }
 
   cancel(): void {
-    if (!this.outcome) this.#owner.client.cancel('closed');
+    if (!this.outcome) this.owner.client.cancel('closed');
   }
 
   async report(value: unknown): Promise<void> {
-    if (!this.outcome) await this.#owner.client.report(value, this);
+    if (!this.outcome) await this.owner.client.report(value, this);
   }
 
   markMoved(): void {
     this.moved = true;
+  }
+
+  /** Cancels `child` when this attempt ends, at once if it has. */
+  adopt(child: Child): void {
+    if (this.outcome) child.cancel('signal', this.abortReason);
+    else (this.children ??= new Children()).add(child);
   }
 
   /** Gives the attempt up, whether or not Main heeds its signal. */
@@ -151,15 +170,17 @@ export class Attempt implements Job {
     try {
       onAbort?.(reason, this);
     } catch (error) {
-      logError(this.#owner.client.name, "the dispatcher's onAbort threw", error);
+      logError(this.owner.client.name, "the dispatcher's onAbort threw", error);
     }
   }
 
-  #end(outcome: Outcome): void {
+  #end(outcome: Outcome, ranHere?: boolean): void {
+    if (ranHere && outcome.isOk()) this.owner.mainGave(outcome.value, this.ended);
     if (this.outcome) return;
     this.outcome = outcome;
     this.onAbort = undefined;
     if (this.#stopTimer) guard(this.#stopTimer);
-    this.#owner.attemptEnded(outcome);
+    this.owner.attemptEnded(outcome);
+    this.children?.cancel(this.abortReason);
   }
 }

@@ -16,6 +16,10 @@ export type OperationStatus = 'pending' | 'running' | 'succeeded' | 'failed' | '
 export interface CallInfo {
   /** The operation's id. */
   readonly id: string;
+  /** The id of its `parent`, or of the `mapCalls` that started it. */
+  readonly parentId?: string | undefined;
+  /** On a queue's server: what the caller's interceptors added with `next({ headers })`. */
+  readonly headers?: Readonly<Record<string, string>> | undefined;
   /** The `name` option, or else Main's function name. */
   readonly name: string;
   /**

@@ -49,6 +49,8 @@ export interface Job {
   readonly fn: (...args: unknown[]) => unknown;
   /** Main's arguments. Where one is `callScope`, Main expects a live scope. */
   readonly args: readonly unknown[];
+  /** What interceptors have added with `next({ headers })`, for `scope.headers`. */
+  readonly headers?: Readonly<Record<string, string>> | undefined;
   /** When the caller stops waiting, as `Date.now()` counts. `Infinity` without a time limit. */
   readonly deadline: number;
   /** @internal Whether the call is an action, which must not fail for a value that cannot travel. */

@@ -65,7 +65,7 @@ function startChecksWithout(...names: string[]): Record<string, Check> {
   return Object.fromEntries(Object.entries(START_CHECKS).filter(([name]) => !names.includes(name)));
 }
 
-const WITH_CHECKS = /* @__PURE__ */ startChecksWithout('main', 'input', 'output');
+const WITH_CHECKS = /* @__PURE__ */ startChecksWithout('main', 'input', 'output', 'onDiscard');
 
 /** Checks the options that every definition has, and those in `more`. */
 export function checkDefinition(
@@ -169,6 +169,7 @@ function beginFailing(
     name: options.name ?? main.name,
     context: (options.context ?? AsyncContext.default).extend({ dispatcher: 'microtask' }),
     key: undefined,
+    prepareAttempt: undefined,
     retry: 0,
   });
 }

@@ -2,10 +2,15 @@ import { dataArguments } from '../../invocables/call-scope.js';
 import type { CallInfo, OperationStatus } from '../../job/call-info.js';
 import type { Call } from './call.js';
 
+/** What interceptors work for: the call, or if it has a key, its Main. */
+type Owner = Pick<Call, 'signal' | 'onOutcome'>;
+
 /** Holds plain fields, not getters, so that `{ ...call }` and `console.log(call)` show them. */
 export class CallView implements CallInfo {
   readonly id: string;
   readonly name: string;
+  declare readonly parentId?: string;
+  declare readonly headers?: CallInfo['headers'];
   args: readonly unknown[];
   readonly meta: CallInfo['meta'];
   readonly dispatcher: string;
@@ -16,28 +21,35 @@ export class CallView implements CallInfo {
   readonly #call: Call;
   readonly #givenArgs: readonly unknown[];
   readonly #startedAt = performance.now();
-  #signalOwner: { readonly signal: AbortSignal };
+  #owner: Owner;
   #stopped = false;
 
   constructor(call: Call) {
-    this.#call = this.#signalOwner = call;
+    this.#call = this.#owner = call;
     this.id = call.id;
     this.name = call.name;
     this.args = this.#givenArgs = dataArguments(call.args);
     this.meta = call.options.meta;
     this.dispatcher = call.settings.dispatcher.name;
+    const { parentId, headers } = call.options;
+    if (parentId) this.parentId = parentId;
+    if (headers) this.headers = headers;
   }
 
   get signal(): AbortSignal {
-    return this.#signalOwner.signal;
+    return this.#owner.signal;
   }
 
   get [Symbol.toStringTag](): string {
     return 'CallInfo';
   }
 
-  showSignalOf(owner: { readonly signal: AbortSignal }): void {
-    this.#signalOwner = owner;
+  static ownerOf(view: CallView): Owner {
+    return view.#owner;
+  }
+
+  standFor(owner: Owner): void {
+    this.#owner = owner;
   }
 
   showArgs(args = this.#givenArgs): void {

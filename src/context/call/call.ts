@@ -18,6 +18,9 @@ import { deliverProgress, type Report } from './progress.js';
 
 /** The options of a call that concern its caller. */
 export interface CallerOptions {
+  readonly id?: string | undefined;
+  readonly parentId?: string | undefined;
+  readonly headers?: CallInfo['headers'];
   readonly name?: string | undefined;
   readonly meta?: CallInfo['meta'];
   readonly output?: Schema | undefined;
@@ -41,6 +44,8 @@ export interface Work {
   readonly lastError: unknown;
   /** The call has its outcome, and waits no longer. */
   stop(reason: Error | undefined, call: Call): void;
+  /** What its handlers must wait for after that, if anything. */
+  childrenFinished(): Promise<void> | undefined;
 }
 
 export const NO_OPTIONS = {};
@@ -95,6 +100,7 @@ export class Call implements Audience {
     this.args = args;
     this.settings = settings;
     this.dropsValue = isAction;
+    this.#id = options.id;
     this.#isNamed = !!options.name;
     this.#name = options.name || fn.name;
     if (settings.hooks.length || settings.interceptors.length) this.view = new CallView(this);
@@ -208,16 +214,22 @@ export class Call implements Audience {
     this.#settle(err(reason), reason);
   }
 
-  cancel(reason: CancelReason, cause?: unknown): boolean {
+  cancel(reason: CancelReason, cause?: unknown, by?: string): boolean {
     if (this.result) return false;
     const { lastError } = this;
-    this.abort(new CancelledError(reason, { lastError, ...(cause !== undefined && { cause }) }));
+    this.abort(
+      new CancelledError(reason, { lastError, by, ...(cause !== undefined && { cause }) }),
+    );
     return true;
   }
 
   /** Calls `listener` once the outcome is known, at once if it is. */
   onOutcome(listener: () => void): Link<unknown> | undefined {
     return this.result ? void listener() : (this.#outcomeListeners ??= new List()).add(listener);
+  }
+
+  onAllFailed(listener: () => void): void {
+    this.onOutcome(() => this.result!.isErr() && listener());
   }
 
   /** Calls `listener` just before OnSuccess or OnError. */
@@ -253,6 +265,7 @@ export class Call implements Audience {
     // Slots and keys are freed first, because aborting runs the user's listeners.
     fire(this.#outcomeListeners);
     this.#work?.stop(abortReason, this);
+    this.holdHandlers(this.#work?.childrenFinished());
     if (abortReason) this.lazySignal?.abort(abortReason);
   }
 }

@@ -40,6 +40,7 @@ export class Callers implements Audience, Work {
   #run: Work | undefined;
   #signal: LazySignal | undefined;
   #released = false;
+  #onAllFailed: (() => void) | undefined;
 
   /** Main runs under the id, name and view of `first`, which must `join` next. */
   constructor(first: Call, deadline: number, earlier: Earlier) {
@@ -50,7 +51,7 @@ export class Callers implements Audience, Work {
     this.deadline = deadline;
     this.info = first.info;
     // Interceptors must not abort Main when the first caller leaves and others still wait.
-    this.info.showSignalOf(this);
+    this.info.standFor(this);
   }
 
   get attempt(): number {
@@ -84,10 +85,21 @@ export class Callers implements Audience, Work {
   /** A caller has its outcome. Main is given up when the last one has. */
   stop(reason: Error | undefined, call: Call): void {
     this.#members.delete(call);
+    if (call.result!.isOk()) this.#onAllFailed = undefined;
     this.#releaseIfDone();
     if (this.#members.size) return;
-    this.abort(reason!);
-    this.#run?.stop(reason, call);
+    this.#onAllFailed?.();
+    if (this.ended) this.#run?.stop(reason, call);
+    else this.abort(reason!);
+  }
+
+  /** A caller that leaves a running Main does not wait for that Main's children. */
+  childrenFinished(): Promise<void> | undefined {
+    return this.ended ? this.#run?.childrenFinished() : undefined;
+  }
+
+  onAllFailed(listener: () => void): void {
+    this.#onAllFailed = listener;
   }
 
   /** Slot and turn are held until Main has ended and the first caller's `output` has decided. */
@@ -136,6 +148,7 @@ export class Callers implements Audience, Work {
     if (this.ended) return;
     this.abortReason = reason;
     this.accept(err(reason));
+    this.#run?.stop(reason, this.#first);
     this.#signal?.abort(reason);
   }
 

@@ -1,7 +1,7 @@
 import { ResultAsync, type Result } from 'neverthrow';
 import { mustBe } from '../../check-options.js';
 import type { OperationStatus } from '../../job/call-info.js';
-import type { Outcome } from '../../outcome.js';
+import { unwrap, type Outcome } from '../../outcome.js';
 import type { Call } from './call.js';
 import type { HandlerError } from './handlers.js';
 import { allFinished, firstFinished } from './wait.js';
@@ -92,6 +92,20 @@ export class Operation<T, E = Error> extends ResultAsync<T, E> {
     return this.#done.then(onResult);
   }
 
+  /** @internal neverthrow's iterator is for `safeTry`. In `for await` it would silently give nothing. */
+  override [Symbol.asyncIterator](): ReturnType<ResultAsync<T, E>[typeof Symbol.asyncIterator]> {
+    const iterator = super[Symbol.asyncIterator]();
+    const next = iterator.next.bind(iterator);
+    // `yield*` always passes one argument, also when it is compiled down, and `for await` none.
+    iterator.next = (...args) => {
+      if (args.length) return next(...args);
+      throw new TypeError(
+        'An Operation is one result. Write: for await (const item of await operation.orThrow())',
+      );
+    };
+    return iterator;
+  }
+
   /** @internal All that a log shows of it. The arguments may be secrets. */
   toJSON(): object {
     return { id: this.id, name: this.name, status: this.status };
@@ -106,11 +120,6 @@ export class Operation<T, E = Error> extends ResultAsync<T, E> {
   get [Symbol.toStringTag](): string {
     return 'Operation';
   }
-}
-
-function unwrap<T>(result: Result<T, unknown>): T {
-  if (result.isErr()) throw result.error;
-  return result.value;
 }
 
 export function callsOf(operations: Iterable<unknown>, name: string): Call[] {

@@ -6,6 +6,11 @@ import type { Call } from './call.js';
 
 type Member = Call | PendingCalls;
 
+interface Ancestor {
+  readonly settings: { readonly pending: PendingCalls };
+  readonly parent: Ancestor | undefined;
+}
+
 /** The unfinished calls of a context and of its children. */
 export class PendingCalls {
   count = 0;
@@ -22,8 +27,15 @@ export class PendingCalls {
     this.#parent = parent;
   }
 
-  get closed(): boolean {
-    return this.#closed || !!this.#parent?.closed;
+  /** Whether a new call is refused. A closed context lets in the descendants of its own calls. */
+  refuses(ancestor: Ancestor | undefined): boolean {
+    let own = ancestor;
+    while (this.#closed && own && !own.settings.pending.#isWithin(this)) own = own.parent;
+    return (this.#closed && !own) || !!this.#parent?.refuses(ancestor);
+  }
+
+  #isWithin(other: PendingCalls): boolean {
+    return this === other || (!!this.#parent && this.#parent.#isWithin(other));
   }
 
   enter(member?: Member): void {

@@ -9,8 +9,14 @@ export interface KeyHolder extends Waiter {
   onHeard(listener: () => void): unknown;
 }
 
+/** The calls that wait for one Main, as their key sees them. */
+interface KeyedMain extends Waiter {
+  readonly attempt: number;
+  cancel(reason: 'superseded'): void;
+}
+
 /** One key of a context. It lives from its first call's `start` to its last call's handlers. */
-export class Key<Main extends { readonly callers: Waiter }> {
+export class Key<Main extends { readonly callers: KeyedMain }> {
   /** Lets one Main run at a time. */
   readonly turn = new Limit(1);
   /** Resolves once each call that has its outcome now has reached its handlers. */
@@ -46,6 +52,15 @@ export class Key<Main extends { readonly callers: Waiter }> {
     });
     call.onHeard(() => --this.#unheard || this.#forget());
     return place;
+  }
+
+  /** Cancels the calls whose Main has not begun. */
+  supersedePending(): void {
+    const pending: KeyedMain[] = [];
+    for (let link = this.#mains.first; link; link = link.next) {
+      if (!link.value.callers.attempt) pending.push(link.value.callers);
+    }
+    for (const callers of pending) callers.cancel('superseded');
   }
 
   addMain(main: Main): void {

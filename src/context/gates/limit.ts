@@ -1,40 +1,95 @@
 import { InvocableError, theCall } from '../../errors.js';
-import { List, type Listeners } from '../../primitives/list.js';
+import { cascade } from '../../primitives/cascade.js';
+import { List, type Link, type Listeners } from '../../primitives/list.js';
 import type { Waiter } from './waiter.js';
 
-/** A number of slots, given out in order of arrival. A waiter holds one until it has its outcome. */
+/** A number of slots, given out in order of arrival. */
 export class Limit {
-  #free: number;
+  free: number;
+  /** How many of those who wait count towards `maxQueue`. */
+  queued = 0;
   readonly #waiting: Listeners = new List();
 
   constructor(slots: number) {
-    this.#free = slots;
+    this.free = slots;
+  }
+
+  /** Calls `granted` with a slot taken: at once if one is free, or else when its place is first. */
+  take(granted: () => void): Link<unknown> | undefined {
+    if (!this.free) return this.#waiting.add(granted);
+    this.free--;
+    granted();
+  }
+
+  release(): void {
+    const next = this.#waiting.shift();
+    if (next) cascade(next);
+    else this.free++;
+  }
+}
+
+/** What a slot has to lend once it has been given back. */
+const NOTHING = new Limit(0);
+
+/**
+ * One waiter's claim on a limit, until it has its outcome. Meanwhile it lends the slot to its
+ * descendants, one at a time, so that recursion gets on in a full context.
+ */
+export class Slot {
+  readonly #limit: Limit;
+  /** The claim of the nearest ancestor that has one, on any limit. */
+  readonly #outer: Slot | undefined;
+  #loan: Limit | undefined;
+
+  constructor(limit: Limit, outer?: Slot) {
+    this.#limit = limit;
+    this.#outer = outer;
   }
 
   /** Returns a promise if the waiter has to wait. */
   acquire(waiter: Waiter, maxQueue = Infinity): Promise<void> | undefined {
     if (waiter.ended) return;
-    if (this.#free) {
-      this.#free--;
-      waiter.onOutcome(this.#release);
-    } else if (this.#waiting.size < maxQueue) {
-      return new Promise((resolve) => {
-        const place = this.#waiting.add(resolve);
-        waiter.onOutcome(() => (place.list ? place.remove() : this.#release()));
-      });
-    } else {
-      waiter.abort(
-        new InvocableError(
-          'queue-full',
-          `${theCall(waiter)} found the queue at its maxQueue of ${maxQueue}. Try later, or raise that or concurrency.`,
-        ),
+    const limit = this.#limit;
+    let lender = this.#outer;
+    while (lender && lender.#limit !== limit) lender = lender.#outer;
+    const sources = lender ? [(lender.#loan ??= new Limit(1)), limit] : [limit];
+
+    const free = sources.find((source) => source.free);
+    if (free) return void free.take(() => this.#hold(waiter, free));
+    if (!lender && limit.queued >= maxQueue) return void waiter.abort(queueFull(waiter, maxQueue));
+
+    return new Promise((resolve) => {
+      const counted = lender ? 0 : 1;
+      const leave = (): void => {
+        limit.queued -= counted;
+        for (const place of places) place!.remove();
+      };
+      const places = sources.map((source) =>
+        source.take(() => {
+          if (!waiter.ended) leave();
+          waiting?.remove();
+          this.#hold(waiter, source);
+          resolve();
+        }),
       );
-    }
+      const waiting = waiter.onOutcome(leave);
+      limit.queued += counted;
+    });
   }
 
-  readonly #release = (): void => {
-    const next = this.#waiting.shift();
-    if (next) next();
-    else this.#free++;
-  };
+  #hold(waiter: Waiter, source: Limit): void {
+    waiter.onOutcome(() => {
+      // A shared Main that borrowed the slot may outlive its parent, and must go on counting.
+      if (this.#loan) return void this.#loan.take(() => source.release());
+      this.#loan = NOTHING;
+      source.release();
+    });
+  }
+}
+
+export function queueFull(call: { readonly name: string }, maxQueue: number): InvocableError {
+  return new InvocableError(
+    'queue-full',
+    `${theCall(call)} found the queue at its maxQueue of ${maxQueue}. Try later, or raise the limits.`,
+  );
 }

@@ -20,5 +20,7 @@ export interface Audience extends Client {
   retryFollows(error: unknown, delayMs: number): void;
   /** The `when` or `delay` of `retry` threw. */
   retryThrew(thrown: unknown): void;
+  /** Calls `listener` once every caller has ended, if none of them succeeded. */
+  onAllFailed(listener: () => void): void;
   accept(outcome: Outcome): void;
 }

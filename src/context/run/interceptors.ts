@@ -1,7 +1,8 @@
-import { checkOptions, isObject, mustBe, type Check } from '../../check-options.js';
+import { checkAnything, checkOptions, isObject, mustBe, type Check } from '../../check-options.js';
 import { CancelledError } from '../../errors.js';
 import { dataArguments, withDataArguments } from '../../invocables/call-scope.js';
 import type { CallInfo } from '../../job/call-info.js';
+import { addHeaders, type JobHeaders } from '../../job/headers.js';
 import { checkSignal, signalError } from '../../job/signal-error.js';
 import { fromThrown, fromValue, isThenable, type Outcome } from '../../outcome.js';
 import { guard } from '../../primitives/log-error.js';
@@ -17,6 +18,8 @@ export type Next = (changes?: {
   args?: readonly unknown[] | undefined;
   /** One more reason to abort this run of Main. */
   signal?: AbortSignal | undefined;
+  /** Text fields for Main's `scope.headers`, wherever it runs. At most 8 KiB in all. */
+  headers?: Readonly<Record<string, string>> | undefined;
 }) => Promise<unknown>;
 
 /**
@@ -37,12 +40,14 @@ export type Interceptor = (call: CallInfo, next: Next) => unknown;
 const NEXT_CHECKS: Record<string, Check> = {
   args: (args, name) => mustBe(Array.isArray(args), name, 'an array', args),
   signal: checkSignal,
+  headers: checkAnything,
 };
 
 /** What the interceptors so far have made of a run of Main. */
 interface Request {
   readonly args: readonly unknown[];
   readonly signals: readonly AbortSignal[];
+  readonly headers?: JobHeaders | undefined;
 }
 
 /** One attempt on its way through the context's interceptors. */
@@ -71,7 +76,10 @@ export class Interception {
     const audience = this.#run.client;
     if (this.#over || audience.ended) throw audience.abortReason ?? new CancelledError();
     const interceptor = this.#interceptors[depth];
-    if (!interceptor) return this.#runMain(request);
+    if (!interceptor) {
+      const waiting = this.#run.last?.ended && this.#run.childrenFinished();
+      return waiting ? waiting.then(() => this.#enter(depth, request)) : this.#runMain(request);
+    }
 
     const { info } = audience;
     const shown = dataArguments(request.args);
@@ -99,7 +107,7 @@ export class Interception {
     }
   }
 
-  #runMain({ args, signals }: Request): Outcome | Promise<Outcome> {
+  #runMain({ args, signals, headers }: Request): Outcome | Promise<Outcome> {
     const run = this.#run;
     if (run.last?.ended === false) {
       throw new TypeError('Main is still running. Await next() before calling it again.');
@@ -111,6 +119,7 @@ export class Interception {
         stops.forEach(guard);
         resolve(outcome);
       });
+      attempt.headers = headers;
       const abort = (signal: AbortSignal): void =>
         attempt.abort(signalError(run.client, signal, run.lastError));
       const aborted = signals.find((signal) => signal.aborted);
@@ -121,11 +130,15 @@ export class Interception {
   }
 }
 
-function change({ args, signals }: Request, changes: NonNullable<Parameters<Next>[0]>): Request {
+function change(
+  { args, signals, headers }: Request,
+  changes: NonNullable<Parameters<Next>[0]>,
+): Request {
   checkOptions(changes, NEXT_CHECKS, 'next');
   return {
     args: changes.args ? withDataArguments(args, changes.args) : args,
     signals: signals.concat(changes.signal ?? []),
+    headers: changes.headers == null ? headers : addHeaders(headers, changes.headers),
   };
 }
 

@@ -78,7 +78,9 @@ export async function pauseBeforeRetry(run: Run, retry: number | RetryOptions): 
     audience.retryFollows(error, ms);
     // Even 0 ms goes through a timer: retries in microtasks alone would starve every time limit.
     await pause(audience, ms);
-    return true;
+    await run.childrenFinished();
+    // An attempt that was given up may have begun to read a stream only now.
+    return !run.spent;
   } catch (thrown) {
     audience.retryThrew(thrown);
     return false;

@@ -2,18 +2,23 @@ import { timeoutError } from '../../errors.js';
 import type { AnyFunction } from '../../invocables/invocable.js';
 import { Attempt, type AttemptOwner } from '../../job/attempt.js';
 import type { Dispatcher } from '../../job/dispatcher.js';
-import { fromThrown, type Outcome } from '../../outcome.js';
+import { fromThrown, fromValue, unwrap, type Outcome } from '../../outcome.js';
+import { logError } from '../../primitives/log-error.js';
 import type { Schema } from '../../schemas/schema.js';
 import type { Audience } from './audience.js';
 import { parseInput } from './input.js';
 import { Interception, type Interceptor } from './interceptors.js';
 import { pauseBeforeRetry, type RetryOptions } from './retry.js';
+import { watchStreams } from './streams.js';
 
 /** The options of a call that concern its work. */
 export interface RunOptions {
   readonly input?: Schema | readonly Schema[] | undefined;
   readonly timeout?: number | undefined;
   readonly retry?: number | RetryOptions | undefined;
+  readonly onDiscard?: ((value: never) => unknown) | null | undefined;
+  /** May change each attempt's `args` just before its dispatch. What it throws fails the attempt. */
+  readonly prepareAttempt?: ((attempt: Attempt) => void) | undefined;
 }
 
 /** What a context gives the work of its calls. */
@@ -51,15 +56,18 @@ export class Run implements AttemptOwner {
   /** The layer that waits for the running attempt. */
   #onEnd: ((outcome: Outcome) => void) | undefined;
   #abortReasons: { lastError?: unknown }[] | undefined;
+  readonly #onDiscard: RunOptions['onDiscard'];
+  #streamWasRead: (() => boolean) | undefined;
 
   constructor(audience: Audience, plan: RunPlan) {
     this.client = audience;
     this.plan = plan;
+    this.#onDiscard = plan.controls.onDiscard;
   }
 
   /** Whether the arguments are used up, so that Main must not run again. */
   get spent(): boolean {
-    return !!this.last?.moved;
+    return !!this.last && (this.last.moved ?? !!this.#streamWasRead?.());
   }
 
   /** Begins the work. Call it from a microtask in the caller's store. */
@@ -77,8 +85,13 @@ export class Run implements AttemptOwner {
 
   /** Nobody waits any more. Gives up the attempt that is running, if one is. */
   stop(reason: Error | undefined): void {
-    this.plan = undefined;
+    this.plan = this.#streamWasRead = undefined;
     this.last?.abort(reason);
+  }
+
+  /** Resolves when the children of the attempt that has ended have finished, unless they have. */
+  childrenFinished(): Promise<void> | undefined {
+    return this.last?.children?.finished();
   }
 
   /** Makes the next run of Main. Its outcome goes to `onEnd`, or else straight to the audience. */
@@ -89,11 +102,25 @@ export class Run implements AttemptOwner {
 
   dispatch(attempt: Attempt): void {
     const { controls, settings } = this.plan!;
-    attempt.dispatch(settings.dispatcher, controls.timeout ?? settings.timeout);
+    attempt.dispatch(
+      settings.dispatcher,
+      controls.timeout ?? settings.timeout,
+      controls.prepareAttempt,
+    );
   }
 
   timeoutError(ms: number): Error {
     return timeoutError(this.client, 'timeout', ms, this.lastError);
+  }
+
+  mainGave(value: unknown, late: boolean): void {
+    const onDiscard = this.#onDiscard;
+    // An interceptor that is handed the value may keep it.
+    if (!onDiscard || (!late && this.plan!.settings.interceptors.length)) return;
+    new Promise<void>((discard) => (late ? discard() : this.client.onAllFailed(discard)))
+      .then(() => onDiscard(value as never))
+      .then((returned) => unwrap(fromValue(returned)))
+      .catch((error) => logError(this.client.name, 'onDiscard threw', error));
   }
 
   attemptEnded(outcome: Outcome): void {
@@ -116,6 +143,7 @@ export class Run implements AttemptOwner {
   ): Promise<void> {
     const audience = this.client;
     try {
+      if (retry || interceptors.length) this.#streamWasRead = watchStreams(given);
       const parsing = input ? parseInput(audience, input, given) : given;
       // A synchronous schema must not let a later call go first.
       const args = parsing instanceof Promise ? await parsing : parsing;

@@ -1,0 +1,40 @@
+import { isObject } from '../../check-options.js';
+
+type Stream = Record<PropertyKey, unknown>;
+
+/**
+ * Finds the streams among the arguments and in their plain objects' own fields. If there are any,
+ * returns a function that tells whether one has been read since, and so cannot be sent again.
+ */
+export function watchStreams(args: readonly unknown[]): (() => boolean) | undefined {
+  let streams: Stream[] | undefined;
+  for (const arg of args) {
+    try {
+      if (!isObject(arg)) continue;
+      const isPlain = !Object.getPrototypeOf(Object.getPrototypeOf(arg) ?? arg);
+      for (const value of isPlain ? Object.values(arg) : [arg]) {
+        if (isObject(value) && (value.pipe ?? value.getReader ?? 'bodyUsed' in value)) {
+          (streams ??= []).push(value);
+        }
+      }
+    } catch {
+      // An argument that throws when it is read is Main's business.
+    }
+  }
+  const before = streams?.map(stateOf).join();
+  return streams && (() => streams.map(stateOf).join() !== before);
+}
+
+/** What reading changes in a Node stream, a `form-data`, a `Request`, a `Response` or a web stream. */
+function stateOf(stream: Stream): unknown {
+  try {
+    if (stream.pipe) {
+      return [stream.readableDidRead, stream.readableFlowing, stream.destroyed, stream._released];
+    }
+    // Outside Node, only a Response can tell: it refuses a stream that has been read.
+    const read = stream.bodyUsed ?? stream[Symbol.for('nodejs.stream.disturbed')];
+    return [stream.locked, read ?? !new Response(stream as never)];
+  } catch {
+    return 'read';
+  }
+}

@@ -1,3 +1,4 @@
+import { isObject } from '../check-options.js';
 import { defineField } from './error-record.js';
 
 /** Whether a structured clone goes into this object: an array, a `Map`, a `Set`, or fields. */
@@ -20,16 +21,20 @@ export function childrenOf(container: object): unknown[] {
 }
 
 /** Whether a container is an array with no hole and no named field, so an index reaches all of it. */
-function isList(container: object): container is unknown[] {
+export function isList(container: object): container is unknown[] {
   if (!Array.isArray(container) || childrenOf(container).length !== container.length) return false;
   for (let i = 0; i < container.length; i++) if (!(i in container)) return false;
   return true;
 }
 
+/** Maps the objects in a list, in place. For a long one this is far quicker than `mapChildren`. */
+export function mapItems(list: unknown[], map: (item: unknown) => unknown): void {
+  for (let i = 0; i < list.length; i++) if (isObject(list[i])) list[i] = map(list[i]);
+}
+
 /** An empty container of the same sort. An instance of a class becomes a plain object. */
 export function emptyLike(container: object): object {
-  // An array that is made at its full length counts as having holes, and clones far more slowly.
-  if (Array.isArray(container)) return [];
+  if (Array.isArray(container)) return new Array<unknown>(container.length);
   if (container instanceof Map) return new Map();
   return container instanceof Set ? new Set() : {};
 }
@@ -48,10 +53,7 @@ export function mapChildren(
     const values = [...(source as Set<unknown>)];
     target.clear();
     for (const value of values) target.add(map(value));
-  } else if (isList(source)) {
-    for (let i = 0; i < source.length; i++) (target as unknown[])[i] = map(source[i]);
   } else {
-    if (Array.isArray(source)) (target as unknown[]).length = source.length;
     for (const [key, value] of Object.entries(source)) {
       if (key === '__proto__') defineField(target, key, map(value));
       else (target as Record<string, unknown>)[key] = map(value);

@@ -3,7 +3,7 @@ import { isObject } from '../check-options.js';
 import { isError, isResult } from '../outcome.js';
 import { createError, defineField, toRecord, type ErrorRecord } from './error-record.js';
 import { everyLeaf } from './every-leaf.js';
-import { emptyLike, isContainer, mapChildren } from './graph.js';
+import { emptyLike, isContainer, isList, mapChildren, mapItems } from './graph.js';
 
 /** Plain data in the place of a value that neither a structured clone nor a serialiser keeps. */
 export type StandIn =
@@ -78,23 +78,33 @@ export function packPartly(
   };
 
   // Children are filled in from a list, not by recursion, so a chain of any depth can be packed.
-  const unfilled: [source: object, copy: object][] = [];
+  const fills: (() => void)[] = [];
+  const beginCopy = (source: object): object => {
+    if (isList(source)) {
+      const list = ([] as unknown[]).concat(source);
+      fills.push(() => mapItems(list, copyOf));
+      return list;
+    }
+    const copy = emptyLike(source);
+    fills.push(() => mapChildren(source, copy, copyOf));
+    return copy;
+  };
   const copyOf = (value: unknown): unknown => {
     if (!isObject(value)) return value;
-    let copy = copies.get(value);
-    if (copy) return copy;
+    if (copies.has(value)) return copies.get(value);
     const whole = keepsWhole(value);
     const standIn = standInFor(value);
-    if (standIn) standIns.push(standIn);
-    else if (whole || !isContainer(value)) return value;
-    copy = standIn ?? emptyLike(value);
+    if (standIn) {
+      standIns.push(standIn);
+      fills.push(() => mapChildren(standIn, standIn, copyOf));
+    } else if (whole || !isContainer(value)) return value;
+    const copy = standIn ?? beginCopy(value);
     copies.set(value, copy);
-    unfilled.push([standIn ?? value, copy]);
     return copy;
   };
 
   const value = copyOf(root);
-  for (const [source, copy] of unfilled) mapChildren(source, copy, copyOf);
+  for (const fill of fills) fill();
   // The copies come first, so that a clone meets each before its holder, and does not recurse down
   // a chain of causes.
   return { copies: [...copies.values()].reverse(), standIns, value };
@@ -123,7 +133,10 @@ export function unpack({ value: root, standIns }: Packed, holders?: readonly obj
     return revived.get(value) ?? value;
   };
   const value = restore(root);
-  for (const container of containers) mapChildren(container, container, restore);
+  for (const container of containers) {
+    if (isList(container)) mapItems(container, restore);
+    else mapChildren(container, container, restore);
+  }
 
   for (const standIn of standIns) {
     const real = revived.get(standIn)!;

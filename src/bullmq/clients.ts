@@ -100,6 +100,19 @@ export class Clients {
     }
   }
 
+  /** Runs `work` every `ms`, never twice at once, and keeps the process alive until closed. */
+  repeat(ms: number, work: () => Promise<unknown>): void {
+    let busy = false;
+    const timer = setInterval(() => {
+      if (busy) return;
+      busy = true;
+      void work()
+        .catch(this.tell)
+        .then(() => (busy = false));
+    }, ms);
+    this.#life.signal.addEventListener('abort', () => clearInterval(timer));
+  }
+
   /** Waits for `ms` or until closed, without keeping the process alive. */
   pause(ms: number): Promise<void> {
     return sleep(ms, undefined, { signal: this.#life.signal, ref: false }).catch(() => {});

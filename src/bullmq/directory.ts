@@ -29,7 +29,6 @@ export class Directory {
   /** A JSON list of an id for this server and the names of its tasks. */
   readonly #entry: string;
   readonly #lease: number;
-  readonly #interval: number;
   /** How long the other servers may need to be listed again after an outage. */
   readonly #grace: number;
   readonly #lookUps = new Batch((names: string[]) => this.#lookUp(names));
@@ -44,10 +43,10 @@ export class Directory {
     this.#entry = JSON.stringify([randomUUID(), ...Object.getOwnPropertyNames(tasks)]);
     const outage = Math.ceil(Math.min(settings.maxOutage, MAX_OUTAGE));
     this.#lease = settings.lockDuration + outage;
-    this.#interval = Math.min(this.#lease / 4, MAX_INTERVAL);
     this.#grace = 2 * outage + MAX_BACKOFF;
     this.joined = this.#announce();
-    void this.joined.then(() => this.#keepAnnouncing());
+    const interval = Math.min(this.#lease / 4, MAX_INTERVAL);
+    clients.repeat(interval, () => this.joined.then(() => this.#announce()));
   }
 
   /** False only if it is sure that no other live server has this task. */
@@ -64,13 +63,6 @@ export class Directory {
   /** Whatever kept this server from announcing itself may have kept the others too. */
   get #overdue(): boolean {
     return performance.now() - this.#announcedAt > this.#lease / 2;
-  }
-
-  async #keepAnnouncing(): Promise<void> {
-    while (!this.#left) {
-      await this.#clients.pause(this.#interval);
-      await this.#announce();
-    }
   }
 
   async #announce(): Promise<void> {

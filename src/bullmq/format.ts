@@ -87,7 +87,8 @@ export function writeArguments(
   };
 }
 
-export function readEnvelope(data: unknown): Envelope {
+export function readEnvelope(text: string): Envelope {
+  const data = parsing('job', [], (): unknown => JSON.parse(text));
   return check(JOB, data, 'job');
 }
 

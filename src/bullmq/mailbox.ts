@@ -16,6 +16,8 @@ export interface Inspection {
 /** A job's last reply, and for how many milliseconds Redis keeps it. */
 export interface StoredReply {
   readonly jobId: string;
+  /** The token of the lock that the server took the job with. */
+  readonly token: string;
   readonly text: string;
   readonly retention: number;
 }
@@ -76,22 +78,15 @@ export class Mailbox {
     return published;
   }
 
-  /** Stores the reply of each job that has none, and tells the callers. */
-  async reply(replies: readonly StoredReply[], needsRoom: boolean): Promise<void> {
-    await this.#run(
-      'storeReplies',
-      [`${this.#bull}events`, ...replies.map(({ jobId }) => this.#replyKey(jobId))],
-      [
-        String(needsRoom),
-        Math.max(...replies.map(({ retention }) => retention)),
-        ...replies.flatMap(({ jobId, text, retention }) => [
-          text,
-          retention,
-          this.replyChannel(jobId),
-          jobId,
-        ]),
-      ],
-    );
+  /** Stores the reply of each job that has none, deletes the jobs, and tells their callers. */
+  async answer(replies: readonly StoredReply[], needsRoom: boolean): Promise<void> {
+    const keys = [`${this.#bull}events`, `${this.#bull}active`];
+    const args = [String(needsRoom), Math.max(...replies.map(({ retention }) => retention))];
+    for (const { jobId, token, text, retention } of replies) {
+      keys.push(this.#bull + jobId, this.#replyKey(jobId));
+      args.push(jobId, token, text, retention, this.replyChannel(jobId));
+    }
+    await this.#run('answerJobs', keys, args);
   }
 
   read(jobId: string): Promise<string | null> {
@@ -123,9 +118,9 @@ export class Mailbox {
     return { now: Number(seconds) * 1_000 + Math.floor(Number(micros) / 1_000), states };
   }
 
-  /** The jobs that Redis has given to the BullMQ worker with this id. */
-  locksOf(workerId: string): Promise<Lock[]> {
-    return this.#run('findLocks', [`${this.#bull}active`], [this.#bull, `${workerId}:`]);
+  /** The jobs that Redis has given to the server whose tokens begin with `owner`. */
+  locksOf(owner: string): Promise<Lock[]> {
+    return this.#run('findLocks', [`${this.#bull}active`], [this.#bull, `${owner}:`]);
   }
 
   /** Lists a server for `lease` milliseconds, and says whether it was missing from the list. */

@@ -1,8 +1,8 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 import { AsyncResource } from 'node:async_hooks';
-import { newCallId } from '../context/call-id.js';
+import { newCallId } from '../job/call-id.js';
 import { InvocableError } from '../errors.js';
-import type { Dispatcher, Job } from '../dispatchers/dispatcher.js';
+import type { Dispatcher, Job } from '../job/dispatcher.js';
 import { reasonWord } from './abort-reason.js';
 import { readReply } from './format.js';
 import { Link } from './link.js';
@@ -92,6 +92,11 @@ export class QueueDispatcher implements Dispatcher {
         else this.#disconnect();
       });
     }));
+  }
+
+  /** @internal With this, Vue makes no proxy of it, which could not read private fields. */
+  get [Symbol.toStringTag](): string {
+    return 'QueueDispatcher';
   }
 
   /** `close()`, for `await using`. */

@@ -7,7 +7,7 @@ import {
   checkString,
 } from '../check-options.js';
 import type { Check } from '../check-options.js';
-import type { Dispatcher } from '../dispatchers/dispatcher.js';
+import type { Dispatcher } from '../job/dispatcher.js';
 import { parseConnection } from './parse-connection.js';
 import type { OnError } from './troubles.js';
 

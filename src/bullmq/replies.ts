@@ -23,7 +23,7 @@ export class Replies {
   }
 
   /**
-   * Resolves once the reply is stored, and rejects only if the server closes first. A full Redis
+   * Resolves once the reply has replaced its job, and rejects only if the server closes first. A full Redis
    * takes a reply that is not much larger than the job that it replaces, or else a Redis that is
    * full of jobs could never be emptied. A larger one waits for room.
    */
@@ -53,6 +53,6 @@ export class Replies {
   }
 
   #persist(replies: StoredReply[], needsRoom: boolean): Promise<void> {
-    return this.#clients.persist(() => this.#mailbox.reply(replies, needsRoom));
+    return this.#clients.persist(() => this.#mailbox.answer(replies, needsRoom));
   }
 }

@@ -1,6 +1,9 @@
 /** Longer replies are announced, not published: Redis drops a subscriber that falls far behind. */
 const MAX_PUBLISHED = 65_536;
 
+/** About how many events BullMQ's stream keeps, as it does by default. */
+const MAX_EVENTS = 10_000;
+
 /** How far from either end of the queue a withdrawn job is looked for. */
 const REACH = 1_000;
 
@@ -11,25 +14,32 @@ const REACH = 1_000;
  * then begins with a write that takes none, such as PEXPIRE or DEL.
  */
 export const SCRIPTS = {
-  // KEYS: events, then each reply. ARGV: whether a full Redis may refuse this, the longest
-  // retention, then for each reply its text, retention, channel and job id.
-  storeReplies: `
-    if ARGV[1] == 'false' then redis.call('PEXPIRE', KEYS[1], ARGV[2]) end
-    local stored = {}
-    for i = 2, #KEYS do
-      stored[i] = redis.call('EXISTS', KEYS[i]) == 0
-        and redis.call('SET', KEYS[i], ARGV[4 * i - 5], 'PX', ARGV[4 * i - 4])
+  // KEYS: events, active, then each job and its reply. ARGV: whether a full Redis may refuse this,
+  // the longest retention, then for each job its id, token, reply, retention and channel.
+  //
+  // This is where a job leaves Redis, after its reply. One that has meanwhile gone back to the
+  // queue, or to another server, is left to whoever takes it and finds the reply.
+  answerJobs: `
+    local events, active = KEYS[1], KEYS[2]
+    if ARGV[1] == 'false' then redis.call('PEXPIRE', events, ARGV[2]) end
+    local messages = {}
+    for i = 1, #KEYS / 2 - 1 do
+      local job, reply = KEYS[2 * i + 1], KEYS[2 * i + 2]
+      local id, token, text, retention, channel = unpack(ARGV, 5 * i - 2, 5 * i + 2)
+      local whole = redis.call('EXISTS', reply) == 0
+        and redis.call('SET', reply, text, 'PX', retention)
+        and #text <= ${MAX_PUBLISHED}
+      messages[i] = { channel, id .. ' ' .. (whole and text or '') }
+      if (redis.call('GET', job .. ':lock') or token) == token
+        and redis.call('LREM', active, -1, id) == 1 then
+        redis.call('DEL', job, job .. ':lock')
+        redis.call('XADD', events, 'MAXLEN', '~', ${MAX_EVENTS}, '*',
+          'event', 'completed', 'jobId', id, 'returnvalue', 'null', 'prev', 'active')
+      end
     end
-    -- BullMQ is about to add an event, so the stream must exist now to have an expiry then.
-    if redis.call('PEXPIRE', KEYS[1], ARGV[2]) == 0 then
-      redis.call('XADD', KEYS[1], 'MAXLEN', 0, '*', 'event', 'none')
-      redis.call('PEXPIRE', KEYS[1], ARGV[2])
-    end
-    for i = 2, #KEYS do
-      local text = ARGV[4 * i - 5]
-      local whole = stored[i] and #text <= ${MAX_PUBLISHED}
-      redis.call('PUBLISH', ARGV[4 * i - 3], ARGV[4 * i - 2] .. ' ' .. (whole and text or ''))
-    end`,
+    -- BullMQ trims its stream of events only by length, and never deletes it.
+    redis.call('PEXPIRE', events, ARGV[2])
+    for _, message in ipairs(messages) do redis.call('PUBLISH', unpack(message)) end`,
 
   // KEYS: replies. ARGV: the marker that takes their place.
   shrinkReplies: `
@@ -53,7 +63,7 @@ export const SCRIPTS = {
 
     local function delete(id, from)
       redis.call('DEL', prefix .. id)
-      redis.call('XADD', events, 'MAXLEN', '~', 10000, '*',
+      redis.call('XADD', events, 'MAXLEN', '~', ${MAX_EVENTS}, '*',
         'event', 'removed', 'jobId', id, 'prev', from)
     end
 

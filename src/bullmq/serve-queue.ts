@@ -2,7 +2,7 @@
 import { checkCount, checkNumber, isObject, mustBe } from '../check-options.js';
 import type { Check } from '../check-options.js';
 import { isRemoteTasks, type Tasks } from '../tasks/define-tasks.js';
-import type { Dispatcher } from '../dispatchers/dispatcher.js';
+import type { Dispatcher } from '../job/dispatcher.js';
 import { microtask } from '../dispatchers/microtask.js';
 import { createQueueSettings, type QueueOptions } from './queue-options.js';
 import { Server } from './server.js';

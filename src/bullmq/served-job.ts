@@ -1,10 +1,10 @@
-import type { CallInfo } from '../context/call-info.js';
+import type { CallInfo } from '../job/call-info.js';
 import { isInvocableError } from '../errors.js';
 import { callScope, dataArguments, type CallScope } from '../invocables/call-scope.js';
 import type { AnyFunction } from '../invocables/invocable.js';
 import { fromThrown, fromValue, type Outcome } from '../outcome.js';
 import { startTimer } from '../primitives/timer.js';
-import type { Dispatcher, Job } from '../dispatchers/dispatcher.js';
+import type { Dispatcher, Job } from '../job/dispatcher.js';
 import { abortReason } from './abort-reason.js';
 import type { Envelope } from './format.js';
 

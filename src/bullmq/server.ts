@@ -19,7 +19,7 @@ import { ServedJob } from './served-job.js';
 import { teller } from './troubles.js';
 import { within } from './within.js';
 
-/** How often a server looks for cancellations whose message it missed, and for stray jobs. */
+/** How often a server looks for cancellations whose message it missed. */
 const POLL_INTERVAL = 1_000;
 
 /** An answer from Redis that took longer may have lain unread while a task blocked this thread. */
@@ -46,8 +46,6 @@ export class Server {
   readonly #intake: Intake;
   /** With their ids in BullMQ. A job that lost its lock may be here twice. */
   readonly #running = new Map<ServedJob, string>();
-  readonly #poller: NodeJS.Timeout;
-  #polling = false;
   #closing: Promise<void> | undefined;
 
   /** Gives Redis's clock for a job that may still run, and `Infinity` for one that may not. */
@@ -61,7 +59,7 @@ export class Server {
     this.#settings = settings;
     const tell = teller('serveQueue', settings.onError);
     const clients = (this.#clients = new Clients(settings, (error) => {
-      this.#intake.suspectStrays();
+      this.#intake.locks.suspectStrays();
       tell(error);
     }));
     const commands = (this.#commands = clients.open());
@@ -71,6 +69,7 @@ export class Server {
     this.#directory = new Directory(tasks, settings, clients, mailbox);
     // A server that may not write our keys could answer no job, so it takes none.
     void this.#directory.joined.then(() => {
+      if (this.#closing) return;
       this.#intake.start();
       return this.#checkEviction();
     });
@@ -80,7 +79,7 @@ export class Server {
     listen(subscriber, (cancelled, word) => {
       for (const [job, id] of this.#running) if (id === cancelled) job.abort(abortReason(word));
     });
-    this.#poller = setInterval(() => void this.#poll(), POLL_INTERVAL);
+    clients.repeat(POLL_INTERVAL, () => this.#abortCancelled());
   }
 
   close(ms = Infinity): Promise<void> {
@@ -89,6 +88,11 @@ export class Server {
       for (const job of this.#running.keys()) job.abort(abortReason('closed'));
     });
     return (this.#closing ??= this.#stop()).finally(stopTimer);
+  }
+
+  /** @internal With this, Vue makes no proxy of it, which could not read private fields. */
+  get [Symbol.toStringTag](): string {
+    return 'QueueServer';
   }
 
   [Symbol.asyncDispose](): Promise<void> {
@@ -100,7 +104,7 @@ export class Server {
     let envelope: Envelope | undefined;
     let deciding: Promise<Verdict> | Verdict;
     try {
-      envelope = readEnvelope(taken.data);
+      envelope = readEnvelope(taken.text);
       deciding = this.#serve(taken, this.#prepare(taken, envelope), envelope);
     } catch (refusal) {
       deciding = { reply: writeOutcome(fromThrown(refusal), maxPayloadBytes) };
@@ -116,7 +120,7 @@ export class Server {
     });
     if (typeof verdict === 'string') return verdict;
     const retention = Math.min(envelope?.retention ?? this.#settings.retention, maxRetention);
-    const reply = { jobId: taken.id, text: verdict.reply, retention };
+    const reply = { jobId: taken.id, token: taken.token, text: verdict.reply, retention };
     await this.#replies.store(reply, envelope?.args.length ?? 0);
     return 'answered';
   }
@@ -188,16 +192,6 @@ export class Server {
     return now === Infinity ? 0 : (deadline ?? Infinity) - now;
   }
 
-  async #poll(): Promise<void> {
-    if (this.#polling) return;
-    this.#polling = true;
-    await Promise.all([
-      this.#abortCancelled().catch(this.#clients.tell),
-      this.#intake.returnStrays().catch(this.#clients.tell),
-    ]);
-    this.#polling = false;
-  }
-
   async #abortCancelled(): Promise<void> {
     const running = [...this.#running];
     if (!running.length) return;
@@ -222,7 +216,6 @@ export class Server {
     if (started.length || this.#commands.status === 'ready') {
       await within(this.#settings.maxOutage, stopped);
     }
-    clearInterval(this.#poller);
     await this.#intake.close();
     this.#clients.close();
   }

@@ -1,8 +1,8 @@
-import type { CallInfo } from '../context/call-info.js';
+import type { CallInfo } from '../job/call-info.js';
 import { InvocableError } from '../errors.js';
 import { onAbort } from '../primitives/on-abort.js';
 import { taskOf } from '../tasks/define-tasks.js';
-import type { Job } from '../dispatchers/dispatcher.js';
+import type { Job } from '../job/dispatcher.js';
 import { VERSION, writeArguments, type Envelope } from './format.js';
 import type { QueueSettings } from './queue-options.js';
 

@@ -1,7 +1,9 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { ref } from '@vue/reactivity';
+import { Queue } from 'bullmq';
 import { AsyncContext, AsyncFunction, callScope, defineTasks, logHooks } from 'invocables';
 import { remoteTasks, wrapService } from 'invocables';
-import { expect, it, vi } from 'vitest';
+import { expect, it, onTestFinished, vi } from 'vitest';
 import { runModule } from '../support/programs.js';
 import { errorOf, recorder } from '../support/recorder.js';
 import { gate, hang, sleep } from '../support/time.js';
@@ -272,6 +274,34 @@ describeOnRedis('serveQueue', (rig) => {
     await queued(2);
     finish.resolve('done');
     for (const call of calls) expect(await call.orThrow()).toBe('done');
+  });
+
+  it("obeys BullMQ's pause, rate limit and delays", async () => {
+    const { start, serve, queued, admin, queue } = rig();
+    const bull = new Queue(queue, { connection: admin });
+    onTestFinished(() => bull.close());
+    await bull.pause();
+    await bull.setGlobalRateLimit(1, 200);
+    const calls = [start(remote.now), start(remote.now)];
+    const [id] = await queued(2);
+    const { data } = await bull.getJob(id);
+    const times = [];
+    serve({ now: () => times.push(Date.now()) }, { concurrency: 2 });
+    await sleep(200);
+    const resumed = Date.now();
+    await bull.resume();
+    await Promise.all(calls);
+    const delayed = Date.now();
+    await bull.add('now', data, { jobId: 'later.1', delay: 400 });
+    await eventually(() => expect(times).toHaveLength(3));
+    const late = [times[0] - resumed, times[1] - resumed - 199, times[2] - delayed - 399];
+    expect(Math.min(...late)).toBeGreaterThanOrEqual(0);
+  });
+
+  it("works inside Vue's ref, as its dispatcher does", async () => {
+    const { serve, dispatcher } = rig();
+    await ref(serve({})).value.close();
+    await expect(ref(dispatcher).value.close()).resolves.toBeUndefined();
   });
 
   it('lets running jobs finish when it closes, and takes no more', async () => {

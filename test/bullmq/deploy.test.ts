@@ -35,12 +35,15 @@ describeOnRedis('when only some servers have a task', (rig, redis) => {
     expect(troubles).toEqual([]);
   });
 
-  it('a job finds the one server among many', async () => {
-    const parts = rig();
-    for (const concurrency of [1, 1, 5, 5]) parts.serve(OLD, { concurrency });
-    parts.serve(NEW);
-    for (const n of upTo(3)) expect(await parts.start(remote.added, [n]).orThrow()).toBe(n);
-  });
+  it.each([[[1]], [[5]], [[5, 5, 5]], [[1, 1, 5, 5]]])(
+    'a job finds its server beside others of concurrency %j',
+    async (others) => {
+      const parts = rig();
+      for (const concurrency of others) parts.serve(OLD, { concurrency });
+      parts.serve(NEW);
+      for (const n of upTo(3)) expect(await parts.start(remote.added, [n]).orThrow()).toBe(n);
+    },
+  );
 
   it('its jobs wait for a busy server, hold up no others, and can be cancelled', async () => {
     const parts = rig();

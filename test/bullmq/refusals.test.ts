@@ -1,12 +1,15 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { callScope, defineTasks, remoteTasks } from 'invocables';
 import { expect, it, vi } from 'vitest';
-import { describeWith } from '../support/programs.js';
+import { describeWith, ROOT } from '../support/programs.js';
 import { errorOf } from '../support/recorder.js';
 import { gate, hang, sleep } from '../support/time.js';
 import { redisWithApp, REFUSALS } from './refusals.js';
 import { eventually, ownRedis, rig, statistic, told, upTo, valuesOf } from './rig.js';
 
 const remote = remoteTasks();
+const LARGE = 'x'.repeat(3_000);
 const echo = (value) => value;
 
 /** A rig whose dispatcher and servers are the user `app`. */
@@ -30,7 +33,7 @@ describeWith(['redis-server'], 'when Redis refuses', () => {
     const { start, serve, queued, refuse, troubles, admin, queue } = await appRig();
     const [begun, refusing] = [gate(), gate()];
     const ran = new Set();
-    const work = async (n) => (begun.resolve(), await refusing, ran.add(n), n);
+    const work = async (n) => (begun.resolve(), await refusing, ran.add(n), [n, LARGE]);
     const before = upTo(40).map((n) => start(remote.work, [n]));
     await queued(40);
     serve({ work }, { concurrency: 4 });
@@ -41,7 +44,7 @@ describeWith(['redis-server'], 'when Redis refuses', () => {
     const during = upTo(20).map((n) => start(remote.work, [40 + n]));
     await eventually(() => expect(told(troubles)).toMatch(REFUSALS[kind][0]));
     await end();
-    expect(await valuesOf([...before, ...during])).toEqual(upTo(60));
+    expect(await valuesOf([...before, ...during])).toEqual(upTo(60).map((n) => [n, LARGE]));
     expect(ran.size).toBe(60);
     await eventually(async () => expect(await admin.keys(`bull:${queue}:*.*`)).toEqual([]));
   });
@@ -78,6 +81,22 @@ describeWith(['redis-server'], 'when Redis refuses', () => {
     await admin.acl('SETUSER', 'app', '-@dangerous');
     serve({ echo });
     expect([await start(remote.echo, [1]).orThrow(), troubles]).toEqual([1, []]);
+  });
+
+  it("the manual's user calls, serves and cancels", async () => {
+    const { start, serve, admin, queued, queue, troubles, callerTroubles } = await appRig();
+    const manual = readFileSync(join(ROOT, 'docs/queues.md'), 'utf8');
+    const [, rights] = /^ACL SETUSER app on >password (.*)/m.exec(manual);
+    const rules = rights.replaceAll('invoices', queue).split(' ');
+    await admin.acl('SETUSER', 'app', 'resetkeys', 'resetchannels', '-@all', ...rules);
+    const cancelled = start(remote.echo, [1]);
+    await queued(1);
+    cancelled.cancel();
+    await queued(0);
+    const server = serve({ echo });
+    expect(await start(remote.echo, [LARGE]).orThrow()).toBe(LARGE);
+    await server.close();
+    expect([troubles, callerTroubles]).toEqual([[], []]);
   });
 
   it('a server that starts meanwhile serves afterwards', async () => {
@@ -159,15 +178,14 @@ describeWith(['redis-server'], 'when Redis refuses', () => {
 });
 
 describeWith(['redis-server'], 'a full Redis', () => {
-  it('is asked for jobs only now and then', async () => {
+  it('is emptied of its jobs by a server, which tells and does not spin', async () => {
     const { start, serve, queued, refuse, admin, troubles } = await appRig();
     const calls = upTo(20).map((n) => start(remote.echo, [n]));
     await queued(20);
-    const end = await refuse('no memory');
+    await refuse('no memory');
     serve({ echo }, { concurrency: 10 });
     await eventually(() => expect(told(troubles)).toContain('OOM'));
     expect(await errorRate(admin)).toBeLessThan(100);
-    await end();
     expect(await valuesOf(calls)).toEqual(upTo(20));
   });
 
@@ -187,14 +205,6 @@ describeWith(['redis-server'], 'a full Redis', () => {
       expect(await admin.keys(`invocables:${queue}:reply:*`)).toHaveLength(40);
     });
     expect(large).toHaveBeenCalledTimes(40);
-  });
-
-  it('is emptied by a server that is at work', async () => {
-    const { start, serve, queued, refuse } = await appRig();
-    const calls = upTo(20).map((n) => start(remote.work, [n]));
-    await queued(20);
-    serve({ work: async (n) => (n || (await refuse('no memory')), n) });
-    expect(await valuesOf(calls)).toEqual(upTo(20));
   });
 
   it('takes cancellations, of a waiting job and of a running one', async () => {

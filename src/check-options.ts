@@ -57,5 +57,6 @@ export function checkOptions(options: unknown, checks: Record<string, Check>, ow
 
 /** The items of an option that takes one or a list, in an array of their own. */
 export function toList<T>(value: T | readonly T[] | null | undefined): T[] {
-  return ([] as T[]).concat(value ?? []);
+  if (value == null) return [];
+  return Array.isArray(value) ? (value as T[]).slice() : [value as T];
 }

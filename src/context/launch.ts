@@ -52,8 +52,9 @@ export function launch(call: Call, plan: Plan): void {
     const totalTimeout = controls.totalTimeout ?? settings.totalTimeout;
     if (totalTimeout < Infinity) watchTotalTimeout(call, totalTimeout);
     if (plan.needed.length) answerFor(call, plan.needed);
-    if (controls.key == null) runAfter(admit(call, plan), call, plan);
-    else claimKey(call, plan);
+    if (controls.key != null) return claimKey(call, plan);
+    const hasGate = controls.after ?? controls.afterSuccess ?? controls.delay ?? settings.limit;
+    runAfter(hasGate ? admit(call, plan) : NOW, call, plan);
   } catch (thrown) {
     // The platform has refused a timer or a listener.
     call.accept(fromThrown(thrown));

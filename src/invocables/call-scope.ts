@@ -47,7 +47,7 @@ export const callScope: CallScope = /* @__PURE__ */ createPlaceholder();
 
 /** The arguments that are data: all but `callScope`. */
 export function dataArguments(args: readonly unknown[]): unknown[] {
-  return args.filter((arg) => arg !== callScope);
+  return args.includes(callScope) ? args.filter((arg) => arg !== callScope) : args.slice();
 }
 
 /** Replaces the arguments that are data, in order, and leaves each `callScope` where it is. */

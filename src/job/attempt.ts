@@ -54,7 +54,7 @@ export class Attempt implements Job {
   #begun = false;
   #info: CallInfo | undefined;
   #signal: LazySignal | undefined;
-  #timeoutAt = Infinity;
+  #timeoutAt: number | undefined;
   #stopTimer: (() => void) | undefined;
 
   constructor(owner: AttemptOwner, fn: AnyFunction, args: readonly unknown[]) {
@@ -74,7 +74,7 @@ export class Attempt implements Job {
   }
 
   get deadline(): number {
-    return Math.min(this.#timeoutAt, this.owner.client.deadline);
+    return Math.min(this.#timeoutAt ?? Infinity, this.owner.client.deadline);
   }
 
   get dropsValue(): boolean {

@@ -1,9 +1,12 @@
-let prefix: string | undefined;
+let prefix = '';
 let count = 0;
 
-/** 128 random bits for this process and a counter: unique everywhere, and cheaper than a UUID. */
+/** 128 random bits and a short counter: unique everywhere, and cheaper than a UUID. */
 export function newCallId(): string {
-  return `${(prefix ??= randomText() + randomText() + randomText() + randomText())}-${++count}`;
+  // V8 caches the text of each number, and a counter without end would keep that cache churning.
+  if (count === 1_000) count = 0;
+  if (!count) prefix = `${randomText()}${randomText()}${randomText()}${randomText()}-`;
+  return prefix + ++count;
 }
 
 function randomText(): string {

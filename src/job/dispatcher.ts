@@ -18,6 +18,8 @@ import type { CallInfo } from './call-info.js';
 export interface Dispatcher {
   /** What hooks see as `call.dispatcher`. */
   readonly name: string;
+  /** @internal Whether a job succeeds in the `AsyncLocalStorage` store that it was dispatched in. */
+  readonly keepsStore?: boolean;
   /**
    * Takes one attempt, and sooner or later calls its `run`, `resolve` or `reject`. If this throws
    * or rejects, the attempt fails with that error. It is never called inside `start`.

@@ -96,6 +96,7 @@ export function logHooks(logger: Logger = console, options: LogOptions = {}): Ho
       // Not `name`, which is pino's field for the logger's own.
       call: name,
       callId: call.id,
+      ...(call.parentId && { parentId: call.parentId }),
       dispatcher: call.dispatcher,
       attempt: call.attempt,
       queuedMs: round(call.queuedMs),

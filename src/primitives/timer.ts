@@ -3,13 +3,13 @@ const LONGEST_DELAY = 2 ** 31 - 1;
 
 /** A timer for any delay, `Infinity` being never. Returns the function that stops it. */
 export function startTimer(ms: number, callback: () => void): () => void {
-  let timer: ReturnType<typeof setTimeout> | undefined;
-  const wait = (left: number): void => {
-    timer =
-      left > LONGEST_DELAY
-        ? setTimeout(() => wait(left - LONGEST_DELAY), LONGEST_DELAY)
-        : setTimeout(callback, Math.ceil(left));
-  };
-  if (ms < Infinity) wait(ms);
+  if (ms > LONGEST_DELAY) return startLongTimer(ms, callback);
+  const timer = setTimeout(callback, Math.ceil(ms));
   return () => clearTimeout(timer);
+}
+
+function startLongTimer(ms: number, callback: () => void): () => void {
+  if (ms === Infinity) return () => {};
+  let stop = startTimer(LONGEST_DELAY, () => (stop = startTimer(ms - LONGEST_DELAY, callback)));
+  return () => stop();
 }

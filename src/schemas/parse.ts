@@ -1,36 +1,39 @@
+import { toList } from '../check-options.js';
 import { ValidationError } from '../errors.js';
 import { isThenable } from '../outcome.js';
 import type { Schema, Verdict } from './schema.js';
 import { zodValidator } from './zod.js';
 
 /**
- * Checks `value` for a call, and returns what `proceed` makes of the parsed one: at once, unless
- * the schema is async. Throws or rejects with a `ValidationError`, whose paths begin with `root`.
+ * Checks `value` for a call, and gives `proceed` the parsed one. Returns a promise only if the schema
+ * is async. Throws or rejects with a `ValidationError`, whose paths begin with `index`.
  */
-export function parse<T>(
+export function parse(
   call: { readonly name: string },
   schema: Schema,
   value: unknown,
   code: ValidationError['code'],
-  root: readonly PropertyKey[],
-  proceed: (parsed: unknown) => T | Promise<T>,
-): T | Promise<T> {
-  const judge = ({
-    error,
-    issues = error?.issues,
-    value,
-    data = value,
-  }: Verdict): T | Promise<T> => {
-    if (!issues) return proceed(data);
-    // Some libraries put the offending value into an issue. It may be a secret, so it stays behind.
-    const found = issues.map(({ message, path = [] }) => ({
-      message,
-      path: [...root, ...path.map((step) => (typeof step === 'object' ? step.key : step))],
-    }));
-    throw new ValidationError(code, found, call);
-  };
+  index: number | undefined,
+  proceed: (parsed: unknown) => Promise<void> | void,
+): Promise<void> | void {
   const verdict = zodValidator(schema)?.(value) ?? schema['~standard'].validate(value);
-  return isThenable(verdict)
-    ? Promise.resolve(verdict as PromiseLike<Verdict>).then(judge)
-    : judge(verdict as Verdict);
+  if (!isThenable(verdict)) return proceed(valueOf(verdict as Verdict, call, code, index));
+  return Promise.resolve(verdict).then((settled) =>
+    proceed(valueOf(settled as Verdict, call, code, index)),
+  );
+}
+
+function valueOf(
+  { error, issues = error?.issues, value, data = value }: Verdict,
+  call: { readonly name: string },
+  code: ValidationError['code'],
+  index: number | undefined,
+): unknown {
+  if (!issues) return data;
+  // Some libraries put the offending value into an issue. It may be a secret, so it stays behind.
+  const found = issues.map(({ message, path = [] }) => ({
+    message,
+    path: [...toList(index), ...path.map((step) => (typeof step === 'object' ? step.key : step))],
+  }));
+  throw new ValidationError(code, found, call);
 }

@@ -20,7 +20,9 @@ export class CallView implements CallInfo {
   durationMs = 0;
   readonly #call: Call;
   readonly #givenArgs: readonly unknown[];
-  readonly #startedAt = performance.now();
+  // In Node the global is a getter, which is slow to read again.
+  readonly #clock = performance;
+  readonly #startedAt = this.#clock.now();
   #owner: Owner;
   #stopped = false;
 
@@ -59,7 +61,7 @@ export class CallView implements CallInfo {
   update(attempt = this.attempt): void {
     const call = this.#call;
     // A shared Main may go on after this caller has left.
-    if (!this.#stopped) this.durationMs = performance.now() - this.#startedAt;
+    if (!this.#stopped) this.durationMs = this.#clock.now() - this.#startedAt;
     this.#stopped = call.ended;
     if (!this.attempt) this.queuedMs = this.durationMs;
     this.attempt = attempt;

@@ -203,7 +203,7 @@ export class Call implements Audience {
     const fail = (thrown: unknown): void => this.#settle(fromThrown(thrown));
     try {
       const succeed = (parsed: unknown): void => this.#settle(ok(parsed));
-      void parse(this, output, outcome.value, 'invalid-output', NONE, succeed)?.catch(fail);
+      void parse(this, output, outcome.value, 'invalid-output', undefined, succeed)?.catch(fail);
     } catch (thrown) {
       fail(thrown);
     }

@@ -1,27 +1,41 @@
-import { dataArguments, withDataArguments } from '../../invocables/call-scope.js';
+import { callScope } from '../../invocables/call-scope.js';
 import { parse } from '../../schemas/parse.js';
 import type { Schema } from '../../schemas/schema.js';
 
 /**
- * Main's arguments after the `input` schemas, as a promise only if one of those is async. Throws
- * or rejects if an argument is invalid.
+ * Calls `proceed` with Main's arguments after the `input` schemas. Returns a promise only if one of
+ * those is async. Throws or rejects if an argument is invalid.
  */
 export function parseInput(
   call: { readonly name: string },
   input: Schema | readonly Schema[],
-  args: readonly unknown[],
-): readonly unknown[] | Promise<readonly unknown[]> {
-  const isList = Array.isArray(input);
-  const schemas = (isList ? input : [input]) as Schema[];
-  const data = dataArguments(args);
+  given: readonly unknown[],
+  proceed: (args: readonly unknown[]) => void,
+): Promise<void> | void {
+  return parseFrom(0, 0, call, input, given.slice(), proceed);
+}
 
-  const parseFrom = (index: number): unknown[] | Promise<unknown[]> => {
-    const schema = schemas[index];
-    if (!schema) return withDataArguments(args, data);
-    return parse(call, schema, data[index], 'invalid-input', isList ? [index] : [], (parsed) => {
-      data[index] = parsed;
-      return parseFrom(index + 1);
-    });
-  };
-  return parseFrom(0);
+function parseFrom(
+  index: number,
+  position: number,
+  call: { readonly name: string },
+  input: Schema | readonly Schema[],
+  args: unknown[],
+  proceed: (args: readonly unknown[]) => void,
+): Promise<void> | void {
+  const isList = Array.isArray(input);
+  const schema = (isList ? input[index] : !index && input) as Schema | undefined;
+  if (!schema) return proceed(args);
+  while (args[position] === callScope) position++;
+  return parse(
+    call,
+    schema,
+    args[position],
+    'invalid-input',
+    isList ? index : undefined,
+    (parsed) => {
+      args[position] = parsed;
+      return parseFrom(index + 1, position + 1, call, input, args, proceed);
+    },
+  );
 }

@@ -61,6 +61,7 @@ export class Interception {
     this.#interceptors = interceptors;
   }
 
+  /** Never rejects. */
   async run(args: readonly unknown[]): Promise<Outcome> {
     const { info } = this.#run.client;
     const outcome = await this.#enter(0, { args, signals: [] });

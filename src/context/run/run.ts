@@ -53,6 +53,8 @@ export class Run implements AttemptOwner {
   lastError: unknown;
   /** The latest run of Main. */
   last: Attempt | undefined;
+  /** Main's arguments after the input schemas. */
+  #args: readonly unknown[] | undefined;
   /** The layer that waits for the running attempt. */
   #onEnd: ((outcome: Outcome) => void) | undefined;
   #abortReasons: { lastError?: unknown }[] | undefined;
@@ -74,18 +76,22 @@ export class Run implements AttemptOwner {
   start(): void {
     if (this.client.ended) return;
     const { args, controls, settings } = this.plan!;
-    const retry = controls.retry ?? settings.retry;
-    if (controls.input || retry || this.client.checksOutput || settings.interceptors.length) {
-      void this.#runLayers(args, controls.input, retry, settings.interceptors);
-    } else {
-      this.client.attemptBegan(++this.attempt);
-      this.dispatch(this.newAttempt(args));
+    if (this.#retry || settings.interceptors.length) this.#streamWasRead = watchStreams(args);
+    // A synchronous schema must not let a later call go first, so it takes no microtask.
+    if (!controls.input) return this.#nextAttempt(args);
+    const fail = (thrown: unknown): void => this.client.accept(fromThrown(thrown));
+    try {
+      parseInput(this.client, controls.input, args, (parsed) => this.#nextAttempt(parsed))?.catch(
+        fail,
+      );
+    } catch (thrown) {
+      fail(thrown);
     }
   }
 
   /** Nobody waits any more. Gives up the attempt that is running, if one is. */
   stop(reason: Error | undefined): void {
-    this.plan = this.#streamWasRead = undefined;
+    this.plan = this.#args = this.#streamWasRead = undefined;
     this.last?.abort(reason);
   }
 
@@ -94,7 +100,7 @@ export class Run implements AttemptOwner {
     return this.last?.children?.finished();
   }
 
-  /** Makes the next run of Main. Its outcome goes to `onEnd`, or else straight to the audience. */
+  /** Makes the next run of Main. Its outcome goes to `onEnd`, or else ends the attempt. */
   newAttempt(args: readonly unknown[], onEnd?: (outcome: Outcome) => void): Attempt {
     this.#onEnd = onEnd;
     return (this.last = new Attempt(this, this.plan!.fn, args));
@@ -124,40 +130,46 @@ export class Run implements AttemptOwner {
   }
 
   attemptEnded(outcome: Outcome): void {
-    const onEnd = this.#onEnd;
-    if (!onEnd) return this.client.accept(outcome);
-    const reason = this.last!.abortReason;
-    if (reason && (this.#abortReasons ??= []).push(reason as object) > LINKED_ERRORS) {
+    const { abortReason } = this.last!;
+    if (abortReason && (this.#abortReasons ??= []).push(abortReason as object) > LINKED_ERRORS) {
       this.#abortReasons.shift()!.lastError = undefined;
     }
+    const onEnd = this.#onEnd;
     this.#onEnd = undefined;
-    onEnd(outcome);
+    if (onEnd) onEnd(outcome);
+    else this.#conclude(outcome);
   }
 
-  // After each `await` this is back in the caller's store, whoever ended the attempt.
-  async #runLayers(
-    given: readonly unknown[],
-    input: RunOptions['input'],
-    retry: number | RetryOptions,
-    interceptors: readonly Interceptor[],
-  ): Promise<void> {
-    const audience = this.client;
-    try {
-      if (retry || interceptors.length) this.#streamWasRead = watchStreams(given);
-      const parsing = input ? parseInput(audience, input, given) : given;
-      // A synchronous schema must not let a later call go first.
-      const args = parsing instanceof Promise ? await parsing : parsing;
-      while (!audience.ended) {
-        audience.attemptBegan(++this.attempt);
-        const outcome = await (interceptors.length
-          ? new Interception(this, interceptors).run(args)
-          : new Promise<Outcome>((resolve) => this.dispatch(this.newAttempt(args, resolve))));
-        if (outcome.isOk() || audience.ended) return audience.accept(outcome);
-        this.lastError = outcome.error;
-        if (!(await pauseBeforeRetry(this, retry))) return audience.accept(outcome);
-      }
-    } catch (thrown) {
-      audience.accept(fromThrown(thrown));
+  #nextAttempt(args: readonly unknown[]): void {
+    if (this.client.ended) return;
+    const { dispatcher, interceptors } = this.plan!.settings;
+    this.#args = args;
+    this.client.attemptBegan(++this.attempt);
+    if (interceptors.length) {
+      void new Interception(this, interceptors).run(args).then(this.#conclude.bind(this));
+    } else if (this.#retry || this.client.checksOutput) {
+      // The user's code comes next, and the promise brings it back into the caller's store.
+      void new Promise<Outcome>((resolve) => {
+        const onEnd = (outcome: Outcome): void =>
+          dispatcher.keepsStore && outcome.isOk() ? this.#conclude(outcome) : resolve(outcome);
+        this.dispatch(this.newAttempt(args, onEnd));
+      }).then(this.#conclude.bind(this));
+    } else {
+      this.dispatch(this.newAttempt(args));
     }
+  }
+
+  /** Gives the audience an attempt's outcome, unless another attempt is to follow. */
+  #conclude(outcome: Outcome): void {
+    const audience = this.client;
+    if (outcome.isOk() || !this.#retry || audience.ended) return audience.accept(outcome);
+    this.lastError = outcome.error;
+    void pauseBeforeRetry(this, this.#retry).then((again) =>
+      again ? this.#nextAttempt(this.#args!) : audience.accept(outcome),
+    );
+  }
+
+  get #retry(): number | RetryOptions | undefined {
+    return this.plan?.controls.retry ?? this.plan?.settings.retry;
   }
 }

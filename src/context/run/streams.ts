@@ -10,12 +10,13 @@ export function watchStreams(args: readonly unknown[]): (() => boolean) | undefi
   let streams: Stream[] | undefined;
   for (const arg of args) {
     try {
-      if (!isObject(arg)) continue;
-      const isPlain = !Object.getPrototypeOf(Object.getPrototypeOf(arg) ?? arg);
-      for (const value of isPlain ? Object.values(arg) : [arg]) {
-        if (isObject(value) && (value.pipe ?? value.getReader ?? 'bodyUsed' in value)) {
-          (streams ??= []).push(value);
-        }
+      if (isStream(arg)) (streams ??= []).push(arg as Stream);
+      // Of any realm, and not of a class.
+      else if (
+        isObject(arg) &&
+        (arg.constructor === Object || !Object.getPrototypeOf(Object.getPrototypeOf(arg) ?? arg))
+      ) {
+        for (const name in arg) if (isStream(arg[name])) (streams ??= []).push(arg[name] as Stream);
       }
     } catch {
       // An argument that throws when it is read is Main's business.
@@ -23,6 +24,10 @@ export function watchStreams(args: readonly unknown[]): (() => boolean) | undefi
   }
   const before = streams?.map(stateOf).join();
   return streams && (() => streams.map(stateOf).join() !== before);
+}
+
+function isStream(value: unknown): boolean {
+  return isObject(value) && (value.pipe ?? value.getReader ?? value.bodyUsed) !== undefined;
 }
 
 /** What reading changes in a Node stream, a `form-data`, a `Request`, a `Response` or a web stream. */

@@ -10,6 +10,7 @@ import {
   InvocableFunction3,
   ThrownValueError,
   callScope,
+  mapCalls,
 } from 'invocables';
 import { describe, expect, it } from 'vitest';
 import { errorOf, recorder } from '../support/recorder.js';
@@ -36,6 +37,16 @@ export function describeContract(title, mains, getDispatcher) {
       expect([seen.value, result.value, operation.status]).toEqual([5, 5, 'succeeded']);
       expect(seen.result).toBe(result);
       expect(operation.name).toBe('add');
+    });
+
+    it('runs the items of a map, and ends it at the first failure', async () => {
+      const context = newContext();
+      const map = (mains) =>
+        mapCalls(mains, (main) => start(main, { context }), { concurrency: 3, context });
+      const numbers = Array.from({ length: 20 }, (_, n) => n);
+      expect(await map(numbers.map(echo)).orThrow()).toEqual(numbers);
+      const error = await errorOf(map([mains.throwDetailed, mains.untilAborted, echo(1)]));
+      expect([error.message, context.pending]).toEqual(['too far', 0]);
     });
 
     it('runs OnError, then OnFinally, with all that the error holds', async () => {

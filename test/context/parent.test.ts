@@ -230,6 +230,13 @@ describe("a shared Main's children", () => {
   });
 });
 
+it("a child that joins its own parent's Main is cancelled with it, and both settle", async () => {
+  const run = starterIn();
+  let child;
+  await run((parent) => void (child = run(hang, { parent, ...share })), share);
+  expect([child.status, run.context.pending]).toEqual(['cancelled', 0]);
+});
+
 describe('a closing context', () => {
   it("lets in the descendants of its own running calls, and no one else's", async () => {
     const run = starterIn();

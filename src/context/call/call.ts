@@ -45,7 +45,7 @@ export interface Work {
   /** The call has its outcome, and waits no longer. */
   stop(reason: Error | undefined, call: Call): void;
   /** What its handlers must wait for after that, if anything. */
-  childrenFinished(): Promise<void> | undefined;
+  childrenFinished(call: Call): Promise<void> | undefined;
 }
 
 export const NO_OPTIONS = {};
@@ -265,7 +265,7 @@ export class Call implements Audience {
     // Slots and keys are freed first, because aborting runs the user's listeners.
     fire(this.#outcomeListeners);
     this.#work?.stop(abortReason, this);
-    this.holdHandlers(this.#work?.childrenFinished());
+    this.holdHandlers(this.#work?.childrenFinished(this));
     if (abortReason) this.lazySignal?.abort(abortReason);
   }
 }

@@ -94,8 +94,10 @@ export class Callers implements Audience, Work {
   }
 
   /** A caller that leaves a running Main does not wait for that Main's children. */
-  childrenFinished(): Promise<void> | undefined {
-    return this.ended ? this.#run?.childrenFinished() : undefined;
+  childrenFinished(call: Call): Promise<void> | undefined {
+    // A child that joined and was cancelled may be one of them, and would wait for itself.
+    const mayBeOne = call !== this.#first && call.options.parentId && call.abortReason;
+    return this.ended && !mayBeOne ? this.#run?.childrenFinished(call) : undefined;
   }
 
   onAllFailed(listener: () => void): void {

@@ -30,7 +30,7 @@ function checkCall(trace, { lastResort }) {
   assert.equal(seen.onFinally, result);
   assert.equal(operation.status === 'succeeded', result.isOk());
   if (cancelled) assert.deepEqual([operation.status, result.error.reason], ['cancelled', 'cancel']);
-  if (result.isOk()) assert.ok(plan.isAction || plan.output !== 'invalid');
+  if (result.isOk()) assert.ok(plan.map || plan.isAction || plan.output !== 'invalid');
   assert.ok(runs.every(({ ended }) => ended));
 
   const fromHandlers = (errors) => errors.filter((error) => error.phase !== 'retry');
@@ -38,8 +38,8 @@ function checkCall(trace, { lastResort }) {
   assert.deepEqual(fromHandlers(reported), thrown);
 }
 
-/** Each failure reaches a handler, a reader, a dependent as its cause, or else the last resort. */
-function checkNoErrorIsLost({ operation, result, plan, unhandled }, { traces }) {
+/** Each failure reaches a handler, a reader, a map, a dependent as its cause, or else the last resort. */
+function checkNoErrorIsLost({ operation, result, plan, unhandled, parent }, { traces }) {
   if (operation.status !== 'failed' || plan.failureGoesTo !== 'nobody') {
     return assert.deepEqual(unhandled, [], 'a failure that was handled is reported');
   }
@@ -48,7 +48,9 @@ function checkNoErrorIsLost({ operation, result, plan, unhandled }, { traces }) 
     other !== operation &&
     error?.code === 'dependency-failed' &&
     [error, error.cause].includes(result.error);
-  assert.ok(traces.some(passesItOn), `the failure of call ${operation.name} is lost`);
+  const map = parent?.plan.map && parent.result;
+  const inMap = map && (map.isOk() ? map.value.includes(result) : map.error === result.error);
+  assert.ok(inMap || traces.some(passesItOn), `the failure of call ${operation.name} is lost`);
 }
 
 function checkWorld(world) {
@@ -64,11 +66,11 @@ function checkWorld(world) {
 }
 
 it(`keeps every promise over ${CALLS} random calls`, { timeout: CALLS * 10 }, async () => {
-  const [rejections, endings] = [[], {}];
+  const [rejections, endings, kin] = [[], {}, new Set()];
   const onRejection = (reason) => rejections.push(reason);
   const { error } = console;
   process.on('unhandledRejection', onRejection);
-  vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
+  vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout', 'performance'] });
   onTestFinished(() => {
     console.error = error;
     vi.useRealTimers();
@@ -83,6 +85,9 @@ it(`keeps every promise over ${CALLS} random calls`, { timeout: CALLS * 10 }, as
     await world.play();
     assert.deepEqual(rejections.splice(0), [], 'a rejection was not handled');
     checkWorld(world);
+    for (const { parent } of world.traces) {
+      if (parent) kin.add(parent.plan.map ? 'item' : parent.parent ? 'grandchild' : 'child');
+    }
     calls += world.traces.length;
     for (const { result } of world.traces) {
       const { reason, code } = result.error ?? { code: 'success' };
@@ -93,6 +98,7 @@ it(`keeps every promise over ${CALLS} random calls`, { timeout: CALLS * 10 }, as
   for (let seed = SEED; calls < CALLS; seed++) await fc.assert(property, { seed, numRuns: 200 });
 
   if (CALLS >= 1_000_000) console.log(`${calls} calls ended in:`, endings);
+  expect([...kin].sort()).toEqual(['child', 'grandchild', 'item']);
   // The mix is worth little unless it reaches every way that a call can end.
   expect(Object.keys(endings).sort()).toEqual([
     "Main's error",

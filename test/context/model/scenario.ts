@@ -13,12 +13,24 @@ const moment = record({ ms: fc.nat(8), microtasks: fc.nat(12) });
 /** What a handler or hook does. */
 const conduct = oneOf('return', 'return', 'await', 'sleep', 'throw', 'reject', 'err', 'cancel');
 
-/** What one run of Main does. With `ms`, it ignores its signal and may well answer late. */
-const run = record({
-  ends: oneOf('value', 'value', 'ok', 'err', 'throw', 'throw-text', 'hang', 'cancel'),
-  ms: sometimes(ms),
-  reports: fc.nat(2),
-});
+/**
+ * What one run of Main does. With `ms`, it ignores its signal and may well answer late. It starts
+ * its `children` first, and may wait for them.
+ */
+const run = (depth) =>
+  record({
+    ends: oneOf('value', 'value', 'ok', 'err', 'throw', 'throw-text', 'hang', 'cancel'),
+    ms: sometimes(ms),
+    reports: fc.nat(2),
+    children: depth ? rarely(calls(depth - 1)) : fc.constant(undefined),
+    awaitsChildren: fc.boolean(),
+  });
+
+/** A `mapCalls`, which takes the place of its call's Main. */
+const map = (depth) =>
+  record({ items: calls(depth - 1), concurrency: oneOf(1, 2, Infinity), keepGoing: fc.boolean() });
+
+const calls = (depth) => fc.array(call(depth), { minLength: 1, maxLength: 3 });
 
 const limits = {
   timeout: rarely(ms),
@@ -31,38 +43,45 @@ const context = record({
   concurrency: sometimes(oneOf(1, 1, 2, 3, Infinity)),
   maxQueue: rarely(fc.nat(4)),
   interceptor: rarely(oneOf('pass', 'again', 'skip', 'abandon', 'signal')),
+  rate: rarely(
+    record({ limit: oneOf(1, 2, 3), interval: oneOf(1, 3), maxQueue: rarely(fc.nat(4)) }),
+  ),
   hook: conduct,
   close: rarely(record({ at: moment, ms: sometimes(ms) })),
   ...limits,
 });
 
-const call = record({
-  at: moment,
-  context: fc.nat(2),
-  isAction: fc.boolean(),
-  failureGoesTo: oneOf('onError', 'onError', 'reader', 'nobody'),
-  runs: fc.array(run, { minLength: 1, maxLength: 3 }),
-  handlers: record({
-    onSuccess: conduct,
-    onError: conduct,
-    onFinally: conduct,
-    onProgress: sometimes(conduct),
-  }),
-  input: rarely(oneOf('valid', 'valid', 'invalid')),
-  output: rarely(oneOf('valid', 'valid', 'invalid')),
-  signal: rarely(fc.nat(1)),
-  cancel: rarely(moment),
-  after: rarely(fc.array(fc.nat(), { maxLength: 2 })),
-  afterSuccess: rarely(fc.array(fc.nat(), { maxLength: 2 })),
-  key: sometimes(fc.nat(1)),
-  overlap: oneOf('latest', 'share', 'queue'),
-  ...limits,
-});
+/** A call with up to `depth` generations of descendants. */
+const call = (depth) =>
+  record({
+    at: moment,
+    context: fc.nat(2),
+    isAction: fc.boolean(),
+    failureGoesTo: oneOf('onError', 'onError', 'reader', 'nobody'),
+    runs: fc.array(run(depth), { minLength: 1, maxLength: 3 }),
+    handlers: record({
+      onSuccess: conduct,
+      onError: conduct,
+      onFinally: conduct,
+      onProgress: sometimes(conduct),
+    }),
+    input: rarely(oneOf('valid', 'valid', 'invalid')),
+    output: rarely(oneOf('valid', 'valid', 'invalid')),
+    signal: rarely(fc.nat(1)),
+    cancel: rarely(moment),
+    after: rarely(fc.array(fc.nat(), { maxLength: 2 })),
+    afterSuccess: rarely(fc.array(fc.nat(), { maxLength: 2 })),
+    key: sometimes(fc.nat(1)),
+    overlap: oneOf('latest', 'share', 'share', 'queue', 'drop', 'trailing'),
+    delay: rarely(ms),
+    map: depth ? rarely(sometimes(map(depth))) : fc.constant(undefined),
+    ...limits,
+  });
 
 /** Each context is the child of the one before it. Calls share the two signals. */
 export const scenario = record({
   contexts: fc.array(context, { minLength: 1, maxLength: 3 }),
   lastResort: oneOf('hook', 'console'),
   aborts: fc.tuple(sometimes(moment), sometimes(moment)),
-  calls: fc.array(call, { minLength: 1, maxLength: 30, size: 'max' }),
+  calls: fc.array(call(2), { minLength: 1, maxLength: 20, size: 'max' }),
 });

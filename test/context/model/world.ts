@@ -6,10 +6,14 @@ import {
   AsyncFunction,
   InvocableFunction2,
   callScope,
+  mapCalls,
+  rateLimit,
+  waitAll,
 } from 'invocables';
 import { err, ok } from 'neverthrow';
 import { vi } from 'vitest';
 import { nextTurn } from '../../support/time.js';
+import { brokenByMain, brokenByPhase } from './rules.js';
 
 const HOOKS = ['onStart', 'onRetry', 'onSuccess', 'onError', 'onFinally', 'onHandlerError'];
 const storage = new AsyncLocalStorage();
@@ -80,6 +84,7 @@ export class World {
     trace.events.push(event);
     this.#check(storage.getStore() === trace, trace, `${event} ran in another caller's store`);
     this.#check(!this.#starting || event === 'hook onStart', trace, `${event} ran inside start`);
+    for (const rule of brokenByPhase(trace, event, this.traces)) this.#check(false, trace, rule);
   }
 
   /** Does what a handler or hook was told to, and tells `onThrow` what it throws. */
@@ -126,7 +131,7 @@ export class World {
       ...this.#limits(plan),
       ...{ dispatcher, concurrency, maxQueue },
       hooks: Object.fromEntries(HOOKS.map((name) => [name, hook(name)])),
-      interceptors: interceptor && [interceptor],
+      interceptors: [interceptor ?? [], plan.rate ? this.#rate(plan.rate) : []].flat(),
     };
     // An onError hook would keep failures off the console.
     if (this.lastResort === 'console') delete options.hooks.onError;
@@ -137,13 +142,47 @@ export class World {
     this.#at(close?.at, () => context.close(close.ms));
   }
 
-  #start(plan) {
+  /** A rate limit, and behind it an interceptor that sees each start that it lets through. */
+  #rate(options) {
+    const times = [];
+    const watch = (call, next) => {
+      const span = performance.now() - (times.at(-options.limit) ?? -Infinity);
+      this.#check(span >= options.interval, call.meta.trace, 'a window held too many starts');
+      times.push(performance.now());
+      return next();
+    };
+    return [rateLimit(options), watch];
+  }
+
+  /** Starts a call that `parent` waits for. It is plain recursion, which must never hang. */
+  #startAwaited(plan, parent, scope) {
+    const plain = { ...plan, key: undefined, after: undefined, afterSuccess: undefined };
+    return this.#start({ ...plain, context: parent.plan.context }, parent, scope);
+  }
+
+  #startMap(trace, options) {
+    const { items, concurrency, keepGoing } = trace.plan.map;
+    const { onSuccess, onError, onFinally, onProgress } = options;
+    const { name, meta, context, signal, totalTimeout, parent } = options;
+    const startItem = (plan) => {
+      const unfinished = trace.children.filter(({ events }) => !events.includes('hook onFinally'));
+      this.#check(unfinished.length < concurrency, trace, 'a map had too many calls');
+      return this.#startAwaited(plan, trace);
+    };
+    return mapCalls(items, startItem, {
+      ...{ onSuccess, onError, onFinally, onProgress, concurrency, keepGoing },
+      ...{ name, meta, context, signal, totalTimeout, parent },
+    });
+  }
+
+  #start(plan, parent, scope) {
+    if (plan.map) plan = { ...plan, key: undefined };
     const { traces } = this;
     const home = this.contexts[plan.context % this.contexts.length];
     const earlier = (picks = []) =>
       traces.length ? picks.map((n) => traces[n % traces.length]) : [];
     const [after, afterSuccess] = [earlier(plan.after), earlier(plan.afterSuccess)];
-    const trace = { index: traces.length, plan, home, after, afterSuccess };
+    const trace = { index: traces.length, plan, home, after, afterSuccess, parent };
     Object.assign(trace, {
       events: [],
       runs: [],
@@ -152,6 +191,7 @@ export class World {
       reported: [],
       unhandled: [],
     });
+    Object.assign(trace, { children: [], startedAt: performance.now() });
     traces.push(trace);
 
     const handler = (phase, conduct) => (value) => {
@@ -179,6 +219,8 @@ export class World {
       signal: this.controllers[plan.signal]?.signal,
       after: after.map(({ operation }) => operation),
       afterSuccess: afterSuccess.map(({ operation }) => operation),
+      parent: scope,
+      delay: plan.delay,
       key: plan.key,
       overlap: plan.overlap,
     };
@@ -187,13 +229,15 @@ export class World {
     }
     if (plan.failureGoesTo !== 'onError') options.onError = undefined;
 
+    const { start } = plan.isAction ? AsyncAction : AsyncFunction;
     this.#starting = true;
-    trace.operation = storage.run(
-      trace,
-      (plan.isAction ? AsyncAction : AsyncFunction).start,
-      options,
+    trace.operation = storage.run(trace, () =>
+      plan.map ? this.#startMap(trace, options) : start(options),
     );
     this.#starting = false;
+    // Its parent's attempt may be over already, if a hook or an earlier child has ended that.
+    if (parent && !scope?.signal.aborted && /pending|running/.test(parent.operation.status))
+      parent.children.push(trace);
     const { operation } = trace;
     const unread = () => operation.wait().then(() => trace.seen.onFinally);
     (plan.failureGoesTo === 'nobody' ? unread() : operation).then((result) => {
@@ -201,12 +245,20 @@ export class World {
       trace.result = result;
     });
     this.#at(plan.cancel, () => (trace.cancelled = trace.operation.cancel()));
+    return operation;
   }
 
-  #main(trace, { signal, attempt, report }) {
+  #main(trace, scope) {
+    const { signal, attempt, report } = scope;
     this.#note(trace, 'main');
-    this.#checkMayRun(trace, attempt);
-    const { ends, ms, reports } = trace.plan.runs[trace.runs.length % trace.plan.runs.length];
+    for (const rule of brokenByMain(trace, attempt, this.traces)) this.#check(false, trace, rule);
+    const {
+      ends,
+      ms,
+      reports,
+      children = [],
+      awaitsChildren,
+    } = trace.plan.runs[trace.runs.length % trace.plan.runs.length];
     const run = { signal, ended: false };
     trace.runs.push(run);
     for (let i = 0; i < reports; i++) report(i);
@@ -220,34 +272,14 @@ export class World {
       if (ends === 'err') return err('Main failed');
       return ends === 'ok' ? ok(trace.index) : trace.index;
     };
-    if (ends === 'hang') return new Promise((resolve) => this.#hanging.push(resolve)).then(end);
-    return ms === undefined ? end() : this.#sleep(ms).then(end);
-  }
-
-  #checkMayRun(trace, attempt) {
-    const { home, plan, after, afterSuccess } = trace;
-    const check = (holds, rule) => this.#check(holds, trace, rule);
-    const isRunning = ({ operation }) => operation.status === 'running';
-    const isLive = ({ ended, signal }) => !ended && !signal.aborted;
-    const hasOwnKey = (other) =>
-      plan.key !== undefined && other.home === home && other.plan.key === plan.key;
-    const isSharer = (other) => hasOwnKey(other) && other.plan.overlap === 'share';
-    // A shared Main is still in Main after its first caller has left.
-    const inMain = this.traces.filter(
-      (other) =>
-        other !== trace && other.runs.length && (isRunning(other) || other.runs.some(isLive)),
-    );
-
-    const inSlots = inMain.filter((other) => other.home.limit === home.limit);
-    check(inSlots.length < home.limit.concurrency, 'more calls were in Main than the limit');
-    check(!inMain.some(hasOwnKey), 'two Mains had one key');
-    check(!trace.runs.some(isLive), 'Main overlapped itself');
-    check(isRunning(trace) || this.traces.filter(isSharer).some(isRunning), 'Main ran for nobody');
-    check(attempt <= 1 + ((plan.retry ?? home.retry)?.retries ?? 0), 'too many attempts');
-    check(plan.input !== 'invalid', 'Main got an invalid input');
-    const hasFinished = ({ events }) => events.includes('hook onFinally');
-    check([...after, ...afterSuccess].every(hasFinished), 'Main did not wait for a dependency');
-    const hasSucceeded = ({ operation }) => operation.status === 'succeeded';
-    check(afterSuccess.every(hasSucceeded), 'Main ran after a failure in afterSuccess');
+    const work = () => {
+      if (ends === 'hang') return new Promise((resolve) => this.#hanging.push(resolve)).then(end);
+      return ms === undefined ? end() : this.#sleep(ms).then(end);
+    };
+    if (awaitsChildren && children.length) {
+      return waitAll(children.map((plan) => this.#startAwaited(plan, trace, scope))).then(work);
+    }
+    for (const plan of children) this.#start(plan, trace, scope);
+    return work();
   }
 }

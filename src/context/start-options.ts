@@ -115,7 +115,7 @@ export interface StartOptions<R, T, E = Error> extends CallOptions<T, E> {
 export type Controls = Readonly<Omit<StartOptions<unknown, unknown, unknown>, 'main'>> & {
   /** Narrows `'share'` to a Main that was started with the same mark. Any other is superseded. */
   readonly sameAs?: symbol | undefined;
-} & Pick<CallerOptions, 'id' | 'parentId' | 'headers'> &
+} & Pick<CallerOptions, 'id' | 'headers'> &
   Pick<RunOptions, 'prepareAttempt'>;
 
 export const checkHandler: Check = (handler, name) => {

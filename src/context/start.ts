@@ -64,7 +64,6 @@ export function begin(
   const { after, afterSuccess, parent: scope } = controls;
   const attempt = scope ? Scope.attemptOf(scope) : fostering.attempt;
   const parent = attempt?.owner.plan as Plan | undefined;
-  if (scope ?? attempt) controls = { ...controls, parentId: (scope ?? attempt)!.id };
   const plan: Plan = {
     fn,
     args,
@@ -75,7 +74,7 @@ export function begin(
     after: after ? callsOf(toList(after), 'after') : NONE,
     needed: afterSuccess ? callsOf(toList(afterSuccess), 'afterSuccess') : NONE,
   };
-  const call = new Call(fn, args, controls, settings, isAction);
+  const call = new Call(fn, args, controls, settings, isAction, (scope ?? attempt)?.id);
   fostering.calls?.push(call);
   return Operation.of(call, runPhases(call, launch, plan));
 }

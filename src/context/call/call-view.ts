@@ -33,9 +33,8 @@ export class CallView implements CallInfo {
     this.args = this.#givenArgs = dataArguments(call.args);
     this.meta = call.options.meta;
     this.dispatcher = call.settings.dispatcher.name;
-    const { parentId, headers } = call.options;
-    if (parentId) this.parentId = parentId;
-    if (headers) this.headers = headers;
+    if (call.parentId) this.parentId = call.parentId;
+    if (call.options.headers) this.headers = call.options.headers;
   }
 
   get signal(): AbortSignal {

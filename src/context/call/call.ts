@@ -19,7 +19,6 @@ import { deliverProgress, type Report } from './progress.js';
 /** The options of a call that concern its caller. */
 export interface CallerOptions {
   readonly id?: string | undefined;
-  readonly parentId?: string | undefined;
   readonly headers?: CallInfo['headers'];
   readonly name?: string | undefined;
   readonly meta?: CallInfo['meta'];
@@ -70,6 +69,7 @@ export class Call implements Audience {
   asked = false;
 
   // Most calls never have the fields below, and a pending call should be small.
+  declare readonly parentId?: string;
   /** Why the call was cut short, if it was. */
   declare abortReason?: Error;
   /** What must be over before OnSuccess or OnError. */
@@ -95,7 +95,9 @@ export class Call implements Audience {
     options: CallerOptions,
     settings: CallerSettings,
     isAction: boolean,
+    parentId: string | undefined,
   ) {
+    if (parentId) this.parentId = parentId;
     this.options = options;
     this.args = args;
     this.settings = settings;

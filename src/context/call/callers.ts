@@ -96,7 +96,7 @@ export class Callers implements Audience, Work {
   /** A caller that leaves a running Main does not wait for that Main's children. */
   childrenFinished(call: Call): Promise<void> | undefined {
     // A child that joined and was cancelled may be one of them, and would wait for itself.
-    const mayBeOne = call !== this.#first && call.options.parentId && call.abortReason;
+    const mayBeOne = call !== this.#first && call.parentId && call.abortReason;
     return this.ended && !mayBeOne ? this.#run?.childrenFinished(call) : undefined;
   }
 

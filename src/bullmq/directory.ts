@@ -40,7 +40,11 @@ export class Directory {
   constructor(tasks: object, settings: ServerSettings, clients: Clients, mailbox: Mailbox) {
     this.#clients = clients;
     this.#mailbox = mailbox;
-    this.#entry = JSON.stringify([randomUUID(), ...Object.getOwnPropertyNames(tasks)]);
+    const isTask = (name: string): boolean => typeof tasks[name as keyof object] === 'function';
+    this.#entry = JSON.stringify([
+      randomUUID(),
+      ...Object.getOwnPropertyNames(tasks).filter(isTask),
+    ]);
     const outage = Math.ceil(Math.min(settings.maxOutage, MAX_OUTAGE));
     this.#lease = settings.lockDuration + outage;
     this.#grace = 2 * outage + MAX_BACKOFF;

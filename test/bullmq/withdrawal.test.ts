@@ -34,11 +34,12 @@ describeOnRedis('giving up calls in a long queue', (rig) => {
     expect([work.mock.calls.length, await admin.exists(job)]).toEqual([2_100, 0]);
   });
 
-  it('takes off a job that was still on its way', async () => {
-    const { start, calls, queued, admin, queue } = await longQueue(1);
-    const call = start(remote.work);
-    queueMicrotask(() => queueMicrotask(() => call.cancel()));
+  it('takes off a job that its cancellation overtook', async () => {
+    const { dispatcher, context, start, queued, admin, queue } = await longQueue(1);
+    const dispatch = (job) => (dispatcher.dispatch(job), void call.cancel());
+    const hasty = context.extend({ dispatcher: { name: 'hasty', dispatch } });
+    const call = start(remote.work, [], { context: hasty });
     await eventually(async () => expect(await admin.get(`bull:${queue}:id`)).toBe('2'));
-    await queued(calls.length);
+    await queued(1);
   });
 });

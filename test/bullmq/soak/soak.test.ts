@@ -11,11 +11,20 @@ const MANY = import.meta.env.MODE === 'many';
 const FIRST_SEED = Number(process.env.SOAK_SEED ?? 1);
 const SEEDS = upTo(Number(process.env.SOAK_SEEDS ?? (MANY ? 20 : 1))).map((i) => FIRST_SEED + i);
 
-/** Under many seeds, some faults outlast the callers' `maxOutage` and the servers' locks. */
+/** One refusal outlasts the callers' `maxOutage` and the servers' locks, and under many seeds more do. */
 const FAULT_LENGTHS = MANY ? [100, 300, 600, 2_500] : [150, 300];
 
-/** What one fault may cost: so many at once, for the commands under way, and so many a second. */
-const EFFORT = { errors: [300, 250], connections: [40, 120] };
+/** What a fault may cost: so many at once, for the commands under way, and so many a second. */
+const WHOLE_FAULT = { errors: [300, 250], connections: [40, 120] };
+/** The same for what is left of a fault once the pauses have grown, after `SETTLED` milliseconds. */
+const REST_OF_FAULT = { errors: [40, 100], connections: [15, 40] };
+const SETTLED = 800;
+
+/** The faults during which Redis does not answer INFO. */
+const MUTE = ['a slow script', 'a frozen Redis', 'a restart of Redis'];
+
+/** Refusals that leave the connections open and let no job through, where a spin would show best. */
+const STOP_ALL_WORK = ['no right to run scripts', 'too few replicas', 'a failed save'];
 
 const RETRY = { retries: 1_000, delay: 50 };
 
@@ -42,24 +51,38 @@ function burst(world, pick) {
   return Promise.all([...awaited, world.abandon(10)]);
 }
 
-async function play(world, [name, begin], alongside, pick) {
+/** Returns the function that checks what both sides have cost since now. */
+async function meter(world, name, limits) {
+  const [begun, before] = [performance.now(), await world.effort()];
+  return async () => {
+    const after = await world.effort();
+    const seconds = (performance.now() - begun) / 1_000;
+    const connections = after.connections - before.connections;
+    // Each command of a handshake may be refused.
+    const spent = { connections, errors: after.errors - before.errors - 4 * connections };
+    for (const [what, [atOnce, perSecond]] of Object.entries(limits)) {
+      expect(spent[what], `${what} during ${name}`).toBeLessThan(atOnce + perSecond * seconds);
+    }
+  };
+}
+
+async function play(world, [name, begin], alongside, ms, pick) {
   const calls = [burst(world, pick)];
-  const ms = pick(FAULT_LENGTHS);
   // The fault must meet servers that are at work.
   const runs = world.runs().length;
   await eventually(() => expect(world.runs().length, `runs before ${name}`).toBeGreaterThan(runs));
 
-  const [begun, before] = [performance.now(), await world.effort()];
+  const checkWhole = await meter(world, name, WHOLE_FAULT);
   const ends = [await begin(pick), await alongside?.[1](pick)];
   calls.push(burst(world, pick));
-  await sleep(ms);
-  for (const end of ends) await end?.();
-  const after = await world.effort();
-  const seconds = (performance.now() - begun) / 1_000;
-  for (const [what, [atOnce, perSecond]] of Object.entries(EFFORT)) {
-    const spent = after[what] - before[what];
-    expect(spent, `${what} during ${name}`).toBeLessThan(atOnce + perSecond * seconds);
+  await sleep(Math.min(ms, SETTLED));
+  if (ms > SETTLED) {
+    const checkRest = !MUTE.includes(name) && (await meter(world, name, REST_OF_FAULT));
+    await sleep(ms - SETTLED);
+    if (checkRest) await checkRest();
   }
+  for (const end of ends) await end?.();
+  await checkWhole();
   return calls;
 }
 
@@ -85,9 +108,11 @@ describeWith(['redis-server'], 'a queue under faults', () => {
     await eventually(async () => expect(await admin.zcard(`invocables:${queue}:servers`)).toBe(2));
 
     const awaited = [];
+    const longest = pick(STOP_ALL_WORK);
     for (const fault of shuffled([...refusals, ...breakages, ...outages], pick)) {
       const alongside = pick([undefined, undefined, undefined, pick(breakages)]);
-      awaited.push(...(await play(world, fault, alongside, pick)));
+      const ms = fault[0] === longest ? 2_500 : pick(FAULT_LENGTHS);
+      awaited.push(...(await play(world, fault, alongside, ms, pick)));
     }
 
     await eventually(() => expect(calls.filter(({ phases }) => phases.length < 2)).toEqual([]));

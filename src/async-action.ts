@@ -2,10 +2,10 @@ import type { Result, ResultAsync } from 'neverthrow';
 import type { AsyncContext } from './context/async-context.js';
 import type { Handler } from './context/call/handlers.js';
 import type { Operation } from './context/call/operation.js';
-import type { Main, StartOptions } from './context/start-options.js';
+import type { Main, MainAlone, StartOptions } from './context/start-options.js';
 import { start } from './context/start.js';
 import type { BoundInvocable } from './invocables/invocable.js';
-import type { ErrorOf, Returned } from './outcome.js';
+import type { ErrorOf, Returned, ValueOf } from './outcome.js';
 
 /** Any value but a promise or a `Result`. */
 type Plain =
@@ -29,8 +29,8 @@ type Dropped<E> = Returned<Plain | Result<unknown, E>, E> | ResultAsync<unknown,
  * const options: ActionOptions<void> = { main: () => console.log('ping'), timeout: 100 };
  * ```
  */
-export interface ActionOptions<R, E = Error> extends Omit<
-  StartOptions<R, void, E>,
+export interface ActionOptions<R, E = Error, Value = ValueOf<R>> extends Omit<
+  StartOptions<R, void, E, Value>,
   'onSuccess' | 'output'
 > {
   /** Runs if Main succeeded, and gets nothing. */
@@ -58,6 +58,11 @@ export const AsyncAction = {
     context: unknown,
   ) => start(true, main, onSuccess, onError, onFinally, context),
 } as {
+  /** Starts a call from Main alone. */
+  start<E = never, R = never>(
+    this: void,
+    main: Main<R | NoInfer<Dropped<E>>>,
+  ): NoInfer<Operation<void, E | ErrorOf<R> | Error>>;
   /** Starts a call from its four parts. Pass `undefined` or `null` to skip one. */
   start<E = never, R = never>(
     this: void,
@@ -70,6 +75,13 @@ export const AsyncAction = {
   /** Starts a call from options. Write `main` before the handlers, so that their types are inferred. */
   start<E = never, R = never>(
     this: void,
-    options: ActionOptions<R | NoInfer<Dropped<E>>, NoInfer<E | ErrorOf<R> | Error>>,
+    options: ActionOptions<R | NoInfer<Dropped<E>>, NoInfer<E | ErrorOf<R> | Error>, ValueOf<R>>,
+  ): NoInfer<Operation<void, E | ErrorOf<R> | Error>>;
+  // Where four or more overloads fail, TypeScript shows only what is wrong by the last. So there are
+  // four, and this one covers the others.
+  /** Starts a call from Main alone, or from options. */
+  start<E = never, R = never>(
+    this: void,
+    options: MainAlone<R> | ActionOptions<R, NoInfer<E | ErrorOf<R> | Error>>,
   ): NoInfer<Operation<void, E | ErrorOf<R> | Error>>;
 };

@@ -3,12 +3,22 @@ import type { AsyncContext } from './context/async-context.js';
 import type { Handler } from './context/call/handlers.js';
 import type { Operation } from './context/call/operation.js';
 import type { Schema } from './schemas/schema.js';
-import type { Main, StartOptions } from './context/start-options.js';
+import type { Main, MainAlone, StartOptions } from './context/start-options.js';
 import { start } from './context/start.js';
 import type { ErrorOf, Returned, ValueOf } from './outcome.js';
 
 // `T` and `E` are for callers who spell them out; `R`, what Main returns, is for inference. Inferring
 // it whole keeps the exact union of a Main with several `ok`s and `err`s. Whichever is unused is `never`.
+
+/** The value of a call whose `output` schema gives `T`, which is `never` if there is none. */
+type Checked<T, R> = [T] extends [never] ? ValueOf<R> : T;
+
+/** Demands the `output` schema, unless the value is Main's own. */
+type OutputOf<T, R> = [T] extends [never]
+  ? object
+  : unknown extends T
+    ? object
+    : Record<'output', Schema<unknown, T>>;
 
 /**
  * Starts calls that have a value.
@@ -55,7 +65,17 @@ export const AsyncFunction = {
     options: StartOptions<
       R | NoInfer<Returned<T, E>>,
       NoInfer<T | ValueOf<R>>,
-      NoInfer<E | ErrorOf<R> | Error>
+      NoInfer<E | ErrorOf<R> | Error>,
+      T | ValueOf<R>
     >,
   ): NoInfer<Operation<T | ValueOf<R>, E | ErrorOf<R> | Error>>;
+  // Where four or more overloads fail, TypeScript shows only what is wrong by the last. So this one
+  // covers the three above, and its complaint is the real mistake.
+  /** Starts a call from Main alone, or from options. */
+  start<T = never, E = never, R = never>(
+    this: void,
+    options:
+      | MainAlone<R>
+      | (StartOptions<R, NoInfer<Checked<T, R>>, NoInfer<E | ErrorOf<R> | Error>> & OutputOf<T, R>),
+  ): NoInfer<Operation<Checked<T, R>, E | ErrorOf<R> | Error>>;
 };

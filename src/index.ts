@@ -54,12 +54,9 @@ export { registerError } from './transport/register-error.js';
 
 export { defineCall, type CallDefinition } from './services/define-call.js';
 export type { DefinedCall, DefinitionOptions } from './services/definition.js';
-export {
-  wrapService,
-  type MethodOptions,
-  type ServiceOptions,
-  type WrappedService,
-} from './services/wrap-service.js';
+export type { MethodOptions, ServiceOptions } from './services/service-options.js';
+export { wrapService } from './services/wrap-service.js';
+export type { DeepService, WrappedService } from './services/wrapped-service.js';
 
 export { mapCalls, type MapOptions } from './many/map-calls.js';
 export { rateLimit, type RateLimitOptions } from './many/rate-limit.js';

@@ -1,4 +1,4 @@
-import { InvocableAction2, callScope, isCancelled, isInvocableError } from 'invocables';
+import { InvocableAction2, isCancelled, isInvocableError } from 'invocables';
 import type { CustomersClient, Refusal } from '../../examples/customers/client.js';
 import type { Customer } from '../../examples/customers/customer.js';
 import { byId, element } from './dom.js';
@@ -66,7 +66,7 @@ export function showCustomers(client: CustomersClient): void {
         if (!isCancelled(error)) showVolume('Unavailable');
         warn(error, `get the sales volume of ${customer.name}`);
       },
-    })(customer.id, callScope);
+    })(customer.id);
     cancelLookUp = () => void lookUp.cancel();
     notify('');
   }
@@ -81,7 +81,7 @@ export function showCustomers(client: CustomersClient): void {
         // If it was superseded, a newer load is still on its way.
         if (result.isOk() || !isCancelled(result.error)) list.ariaBusy = 'false';
       },
-    })(callScope);
+    })();
   }
 
   function remove(customer: Customer): void {
@@ -105,7 +105,7 @@ export function showCustomers(client: CustomersClient): void {
       },
       onError: new InvocableAction2(warn, `delete ${customer.name}`),
       onFinally: () => deleting.delete(customer),
-    })(customer.id, callScope);
+    })(customer.id);
   }
 
   /** These change every row, so they run one after another, and the list is then loaded anew. */
@@ -116,7 +116,7 @@ export function showCustomers(client: CustomersClient): void {
       overlap: 'queue',
       onSuccess: load,
       onError: new InvocableAction2(warn, action),
-    })(callScope);
+    })();
   }
 
   byId('delete').onclick = () => selected && remove(selected);

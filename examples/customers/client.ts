@@ -16,7 +16,7 @@ const refusal = z.object({ code: z.string(), message: z.string() });
 /** The service understood a request and said no. It reaches OnError as a typed `Err`. */
 export type Refusal = z.infer<typeof refusal> & { status: number };
 
-/** Plain HTTP. A caller that passes `callScope` has the request aborted with its call. */
+/** Plain HTTP. A method that is given a scope has its request aborted with that call. */
 class CustomersHttp {
   readonly #baseUrl: string;
 
@@ -63,6 +63,7 @@ export function createCustomersClient(baseUrl: string, context?: AsyncContext) {
   return wrapService(new CustomersHttp(baseUrl), {
     name: 'customers',
     context,
+    prepare: (args, scope) => [...args, scope],
     methods: {
       list: { output: z.array(customer) },
       salesVolume: {

@@ -111,7 +111,7 @@ await client.restore().orThrow();
 await client.salesVolume.with({
   onSuccess: (volume) => say('OnSuccess', `${customer.name} bought for €${volume}`),
   onError: warn,
-})(customer.id, callScope);
+})(customer.id);
 
 console.log('\nA service that sends a year as text, which the output schema catches');
 const faulty = await listen(

@@ -32,6 +32,9 @@ import { checkRetry, type RetryOptions } from './run/retry.js';
  */
 export type Main<R> = ((scope: CallScope) => R) | BoundInvocable<R>;
 
+/** Main in place of options. `Parameters<typeof start>`, where `R` is unknown, is the options alone. */
+export type MainAlone<R> = unknown extends R ? never : Main<R>;
+
 /**
  * The options of `start` beside `main`, `input` and `output`, for a call that succeeds with `T` or
  * fails with `E`.
@@ -92,15 +95,18 @@ export type ProgressHandler =
   | { handle(value: unknown): unknown }['handle']
   | Exclude<Handler<never>, (value: never) => unknown>;
 
+/** A handler for `onDiscard`. As a method it lets options for one value stand for a wider one. */
+export type DiscardHandler<T> = { handle(value: T): unknown }['handle'];
+
 /**
- * The options of `AsyncFunction.start`, for a Main that returns `R`.
+ * The options of `AsyncFunction.start`, for a Main that returns `R`, which holds a `Value`.
  *
  * @example
  * ```ts
  * const options: StartOptions<Promise<Response>, Response> = { main: () => fetch('/'), retry: 1 };
  * ```
  */
-export interface StartOptions<R, T, E = Error> extends CallOptions<T, E> {
+export interface StartOptions<R, T, E = Error, Value = ValueOf<R>> extends CallOptions<T, E> {
   /** The work. */
   main: Main<R>;
   /** Checks Main's first bound argument, or as a list, each in turn. Main gets the parsed values. */
@@ -108,7 +114,7 @@ export interface StartOptions<R, T, E = Error> extends CallOptions<T, E> {
   /** Checks Main's value. OnSuccess gets the parsed one. */
   output?: Schema<unknown, T> | undefined;
   /** Gets a value that an in-process Main gave and no caller received, so that it can be released. */
-  onDiscard?: ((value: NoInfer<ValueOf<R>>) => unknown) | null | undefined;
+  onDiscard?: DiscardHandler<NoInfer<Value>> | null | undefined;
 }
 
 /** A call's options once they are checked, with their types erased, and some of our own. */

@@ -1,4 +1,5 @@
 import { checkFunction } from '../check-options.js';
+import type { DiscardHandler } from '../context/start-options.js';
 import { checkSchema, type Schema } from '../schemas/schema.js';
 import { callScope, type CallScope } from '../invocables/call-scope.js';
 import type { AnyFunction } from '../invocables/invocable.js';
@@ -14,27 +15,27 @@ import {
 
 /**
  * The options of {@link defineCall}. The caller passes `Input`, Main gets `Parsed` and returns `R`,
- * and the call succeeds with `T`.
+ * which holds a `Value`, and the call succeeds with `T`.
  *
  * @example
  * ```ts
  * const double: CallDefinition<number, number> = { main: (n) => 2 * n, timeout: 100 };
  * ```
  */
-export type CallDefinition<R, Parsed, Input = Parsed, T = ValueOf<R>> = CallFields<
+export type CallDefinition<
   R,
   Parsed,
-  Input,
-  T
-> &
-  InputRule<Input, Parsed>;
+  Input = Parsed,
+  T = ValueOf<R>,
+  Value = ValueOf<R>,
+> = CallFields<R, Parsed, Input, T, Value> & InputRule<Input, Parsed>;
 
 /**
  * The fields of {@link CallDefinition}.
  *
  * @inline
  */
-export interface CallFields<R, Parsed, Input, T> extends DefinitionOptions<
+export interface CallFields<R, Parsed, Input, T, Value> extends DefinitionOptions<
   [input: NoInfer<Input>],
   NoInfer<T>,
   NoInfer<ErrorOf<R> | Error>
@@ -45,6 +46,8 @@ export interface CallFields<R, Parsed, Input, T> extends DefinitionOptions<
   input?: Schema<Input, Parsed> | undefined;
   /** Checks Main's value, and may transform it. */
   output?: Schema<unknown, T> | undefined;
+  /** Gets a value that an in-process Main gave and no caller received, so that it can be released. */
+  onDiscard?: DiscardHandler<NoInfer<Value>> | null | undefined;
 }
 
 /** Keeps the type of Main's parameter true: where `Input` does not fit it, the schema must be there. */

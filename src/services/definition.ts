@@ -74,7 +74,16 @@ export function checkDefinition(
   owner: string,
 ): void {
   const key: Check = (value, name) => typeof value === 'function' || START_CHECKS.key(value, name);
-  checkOptions(options, { ...WITH_CHECKS, key, ...more }, owner);
+  checkOptions(options, { ...WITH_CHECKS, key, onDiscard: START_CHECKS.onDiscard, ...more }, owner);
+}
+
+/** Refuses a definition whose calls would all share one Main, whatever their arguments. */
+export function checkSharing({ key, overlap }: Definition, name: string): void {
+  if (overlap !== 'share' || key == null || typeof key === 'function') return;
+  throw new TypeError(
+    `${name} has a fixed key with overlap 'share', so one caller would get ` +
+      "another's answer. Make the key a function of the arguments.",
+  );
 }
 
 /** As in `start`, an option that is `undefined` or `null` counts as left out. */
@@ -99,20 +108,15 @@ export function define(
   main: AnyFunction,
   bind: Bind,
   definition: Definition,
-  keys?: PrivateKeys | null,
+  keys = new PrivateKeys(),
 ): DefinedCall<unknown[], unknown, unknown> {
-  const own: Identity = { key: definition.key, keys: keys ?? new PrivateKeys() };
+  const own: Identity = { key: definition.key, keys };
 
   const derive = (
     options: Definition,
     keyUse: KeyUse,
   ): DefinedCall<unknown[], unknown, unknown> => {
-    if (keyUse === 'private' && options.overlap === 'share' && typeof own.key !== 'function') {
-      throw new TypeError(
-        `${options.name ?? main.name} has a fixed key with overlap 'share', so one caller would get ` +
-          "another's answer. Make the key a function of the arguments.",
-      );
-    }
+    if (keyUse === 'private') checkSharing(options, options.name ?? main.name);
     const defined = (...args: unknown[]): Started =>
       keyUse === 'as given'
         ? begin(main, bind(args), options as Controls)

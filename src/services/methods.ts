@@ -1,5 +1,17 @@
+import { isObject } from '../check-options.js';
 import type { AnyFunction } from '../invocables/invocable.js';
 import { taskOf } from '../tasks/define-tasks.js';
+import type { PrivateKeys } from './private-keys.js';
+
+/** Makes a call of the method that `owner` holds, at `path` within the service. */
+export type WrapMethod = (
+  method: AnyFunction,
+  owner: object | undefined,
+  path: string,
+  keys: PrivateKeys,
+) => AnyFunction;
+
+type Kind = 'method' | 'object' | 'getter';
 
 /** The object and what it inherits from, short of what every object or function of any realm has. */
 function* ancestry(object: object): Generator<object> {
@@ -10,9 +22,9 @@ function* ancestry(object: object): Generator<object> {
   }
 }
 
-/** An object's methods, and its getters, which may give one. No getter is run. */
-export function findMethods(object: object): Map<string, 'method' | 'getter'> {
-  const found = new Map<string, 'method' | 'getter'>();
+/** An object's methods, the objects in its fields, and its getters. No getter is run. */
+export function findMembers(object: object): Map<string, Kind> {
+  const found = new Map<string, Kind>();
   // With a `then`, the wrapper could not be returned from an async function.
   const seen = new Set(['constructor', 'then']);
   for (const owner of ancestry(object)) {
@@ -20,10 +32,22 @@ export function findMethods(object: object): Map<string, 'method' | 'getter'> {
       if (seen.has(name)) continue;
       seen.add(name);
       if (typeof field.value === 'function') found.set(name, 'method');
+      else if (isObject(field.value)) found.set(name, 'object');
       else if (field.get !== undefined) found.set(name, 'getter');
     }
   }
   return found;
+}
+
+/** Gives `wrapper` a member for any other name too, if `find` has one. */
+export function findingOnUse(wrapper: object, find: (name: string) => unknown): object {
+  return new Proxy(wrapper, {
+    // Awaiting the wrapper, printing it or putting it into JSON must not start a call.
+    get: (plain, name): unknown =>
+      typeof name === 'symbol' || name === 'then' || name === 'toJSON' || name in plain
+        ? Reflect.get(plain, name)
+        : find(name),
+  });
 }
 
 /** The name of an instance's class, or of a class itself. A plain object has none. */
@@ -44,7 +68,7 @@ const MAY_USE_THIS =
  * A method as Main, which gets no `this`. It is bound only if it has to be, because a bound
  * function cannot go to a thread. One that needs its object could not run there anyway.
  */
-export function asMain(method: AnyFunction, object: object): AnyFunction {
+export function asMain(method: AnyFunction, object: object | undefined): AnyFunction {
   if (taskOf(method) || !MAY_USE_THIS.test(Function.prototype.toString.call(method))) return method;
   // A proxy of a function may take `bind` for the name of a remote method.
   return Function.prototype.bind.call(method, object) as AnyFunction;

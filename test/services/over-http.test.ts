@@ -1,5 +1,5 @@
 import { CircuitState, ConsecutiveBreaker, circuitBreaker, handleType } from 'cockatiel';
-import { AsyncContext, callScope, policyInterceptor, wrapService } from 'invocables';
+import { AsyncContext, policyInterceptor, wrapService } from 'invocables';
 import { err } from 'neverthrow';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { createCustomersClient } from '../../examples/customers/client.js';
@@ -62,7 +62,7 @@ describe('the customers client', () => {
       arrived.resolve();
       return gate();
     });
-    const operation = createCustomersClient(service.url).list(callScope);
+    const operation = createCustomersClient(service.url).list();
     await arrived;
     operation.cancel();
     expect(await dropped).toBe(false);

@@ -16,7 +16,11 @@ export function watchStreams(args: readonly unknown[]): (() => boolean) | undefi
         isObject(arg) &&
         (arg.constructor === Object || !Object.getPrototypeOf(Object.getPrototypeOf(arg) ?? arg))
       ) {
-        for (const name in arg) if (isStream(arg[name])) (streams ??= []).push(arg[name] as Stream);
+        for (const name in arg) {
+          // A getter is not run: it may open a fresh stream each time.
+          const value = Object.getOwnPropertyDescriptor(arg, name)?.value as Stream;
+          if (isStream(value)) (streams ??= []).push(value);
+        }
       }
     } catch {
       // An argument that throws when it is read is Main's business.

@@ -1,0 +1,40 @@
+import { mustBe } from '../check-options.js';
+import { callScope, type CallScope } from '../invocables/call-scope.js';
+import type { Attempt } from '../job/attempt.js';
+import { Scope } from '../job/scope.js';
+import { isThenable } from '../outcome.js';
+import { logError } from '../primitives/log-error.js';
+
+/** Returns the arguments that a method gets. `methodName` is its path under `deep`. */
+export type Prepare<Args extends readonly unknown[]> = (
+  args: Args,
+  scope: CallScope,
+  methodName: string,
+) => Readonly<Args>;
+
+/** What puts the arguments of each attempt through `prepare`. */
+export function preparing(
+  prepare: Prepare<unknown[]>,
+  methodName: string,
+): (attempt: Attempt) => void {
+  return (attempt) => {
+    const scope = new Scope(attempt);
+    const given = attempt.args.map((arg) => (arg === callScope ? scope : arg));
+    const args: unknown = prepare(given, scope, methodName);
+    if (!Array.isArray(args)) refuse(args, attempt);
+    // A live scope cannot travel, and each dispatcher knows what to do with the placeholder.
+    attempt.args = (args as unknown[]).map((arg) => (arg === scope ? callScope : arg));
+  };
+}
+
+function refuse(returned: unknown, attempt: Attempt): void {
+  const { name } = attempt.owner.client;
+  const what = `What prepare returns for ${name}`;
+  // Another attempt would end the same way.
+  attempt.markMoved();
+  if (isThenable(returned)) {
+    returned.then(undefined, (error) => logError(name, 'prepare rejected', error));
+    throw new TypeError(`${what} must be an array, but got a promise. It cannot be async.`);
+  }
+  mustBe(false, what, 'an array of arguments', returned);
+}

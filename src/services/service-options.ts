@@ -1,0 +1,110 @@
+import type { DiscardHandler } from '../context/start-options.js';
+import type { CallScope } from '../invocables/call-scope.js';
+import type { ErrorOf, ValueOf } from '../outcome.js';
+import type { Schema } from '../schemas/schema.js';
+import type { DefinitionOptions } from './definition.js';
+import type { Prepare } from './prepare.js';
+import type { ArgsOf, MethodAt, MethodName, ReturnOf } from './signatures.js';
+
+/** A schema for each of the first parameters, with those that take the `CallScope` left out. */
+export type InputSchemas<Args extends readonly unknown[]> = Args extends readonly []
+  ? readonly []
+  : Args[number][] extends Args
+    ? readonly Schema<unknown, Args[number]>[]
+    : Args extends readonly [unknown?, ...infer Rest]
+      ? unknown extends Args[0]
+        ? readonly [Schema?, ...InputSchemas<Rest>]
+        : NonNullable<Args[0]> extends CallScope
+          ? InputSchemas<Rest>
+          : readonly [Schema<unknown, Args[0]>?, ...InputSchemas<Rest>]
+      : readonly Schema[];
+
+/**
+ * The options of one method, which takes `Args` and returns `R`. They replace the service's.
+ * `Output` is what its `output` schema gives, by default the method's own value.
+ *
+ * @example
+ * ```ts
+ * import { z } from 'zod';
+ * const byId: MethodOptions<[id: number], unknown> = { input: z.number(), key: (id) => id };
+ * ```
+ * @interface
+ */
+export type MethodOptions<Args extends readonly unknown[], R, Output = ValueOf<R>> = MethodFields<
+  Args,
+  R,
+  Output
+> &
+  OutputRule<ValueOf<R>, Output>;
+
+/** The fields of {@link MethodOptions}. */
+export interface MethodFields<Args extends readonly unknown[], R, Output> extends DefinitionOptions<
+  Args,
+  NoInfer<unknown extends Output ? ValueOf<R> : Output>,
+  ErrorOf<R> | Error
+> {
+  /** Checks the first argument, or as a list, each in turn. The method gets the parsed values. */
+  input?: InputSchemas<Args>[0] | InputSchemas<Args> | undefined;
+  /** Checks the method's value, and gives the call its type. */
+  output?: Schema<unknown, Output & AnyIfUnknown<Output>> | undefined;
+  /** Returns the arguments that the method gets, for each attempt. It replaces the service's. */
+  prepare?: (Prepare<Args> & Declared) | Declared | null | undefined;
+  /** Gets a value that the method gave and no caller received, so that it can be released. */
+  onDiscard?: DiscardHandler<ValueOf<R>> | null | undefined;
+}
+
+/**
+ * Lets options that were declared for `[id]` fit a method with more parameters. Their `prepare` has
+ * this mark and passes by it. A function that is written in place has none, so it is checked in full.
+ */
+type Declared = { readonly declared?: never };
+
+/** Lets options that were declared for an unknown value fit any method. */
+// eslint-disable-next-line @typescript-eslint/no-explicit-any
+export type AnyIfUnknown<T> = unknown extends T ? any : unknown;
+
+/**
+ * Keeps a call's type true: where the method's `Value` is no `Output`, the schema must be there.
+ * `unknown` in place of `object` would cost the options their public name in users' declarations.
+ */
+export type OutputRule<Value, Output> =
+  // As function types they are compared at once, also where they are type parameters.
+  (() => Value) extends () => Output ? object : Record<'output', Schema<unknown, NoInfer<Output>>>;
+
+/**
+ * The options of {@link wrapService}. `Outputs` holds what each method's `output` schema gives.
+ * Where it is left out, each schema must keep the type of its method's value.
+ *
+ * @example
+ * ```ts
+ * const options: ServiceOptions<Storage> = { name: 'storage', retry: 1 };
+ * ```
+ */
+export interface ServiceOptions<
+  Service,
+  Outputs = Partial<Record<MethodName<Service>, unknown>>,
+  Deep extends boolean = false,
+> extends DefinitionOptions<unknown[], unknown, unknown> {
+  /** Calls are named `name.method`. By default the object's class name, if it has one. */
+  name?: string | undefined;
+  /** Also wraps the objects in the service's fields, to any depth. `methods` then takes paths. */
+  deep?: Deep | undefined;
+  /** Returns the arguments that a method gets, for each attempt. */
+  prepare?: Prepare<unknown[]> | null | undefined;
+  /** Gets a value that a method gave and no caller received, so that it can be released. */
+  onDiscard?: DiscardHandler<unknown> | null | undefined;
+  /** Options for single methods. */
+  methods?: {
+    [Name in keyof Outputs]: Name extends MethodName<Service>
+      ? OptionsOf<Service[Name], Outputs, Name>
+      : [Deep extends true ? MethodAt<Service, Name> : never] extends [never]
+        ? `The service has no method ${Name & string}`
+        : OptionsOf<MethodAt<Service, Name>, Outputs, Name>;
+  };
+}
+
+/** The options of the method `Name`. */
+export type OptionsOf<Method, Outputs, Name extends keyof Outputs> =
+  Partial<Record<Name, unknown>> extends Pick<Outputs, Name>
+    ? MethodOptions<ArgsOf<Method>, ReturnOf<Method>>
+    : MethodOptions<ArgsOf<Method>, ReturnOf<Method>, Outputs[Name]>;

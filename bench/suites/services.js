@@ -1,4 +1,5 @@
-// One successful awaited call of an async method: started by hand, wrapped, and watched.
+// One successful awaited call of an async method: started by hand, wrapped, and watched. And what it
+// costs to wrap a large client with `deep`, at run time and in the compiler.
 import assert from 'node:assert/strict';
 import {
   AsyncContext,
@@ -8,7 +9,8 @@ import {
   logHooks,
   wrapService,
 } from 'invocables';
-import { nanos, nanosPerCall, times } from '../timing.js';
+import { addedToTsc, timeToWrap } from '../large-clients.js';
+import { micros, nanos, nanosPerCall, times } from '../timing.js';
 
 export const rounds = 11;
 
@@ -49,6 +51,10 @@ export const contestants = {
 
   wrapped: () => time(wrapService(counter).next),
 
+  prepared: () => time(wrapService(counter, { prepare: (args) => args }).next),
+
+  deep: () => time(wrapService({ counter }, { deep: true }).counter.next),
+
   defined: () => time(defineCall({ main: next })),
 
   async checked() {
@@ -73,17 +79,40 @@ export const contestants = {
     assert.equal(lines, counter.calls);
     return ns;
   },
+
+  wrapOpenAi: () => timeToWrap('OpenAI'),
+  wrapStripe: () => timeToWrap('Stripe'),
+  compileOpenAi: () => addedToTsc('OpenAI'),
+  compileStripe: () => addedToTsc('Stripe'),
 };
 
 export function report(ns) {
   const beside = (name) => `${nanos(ns[name])}, ${times(ns[name] / ns.plain)} that`;
+  const wrapping = (client, ms) => [
+    `wrapping ${client} with deep, the first time in a process`,
+    micros(1e3 * ms),
+    'under 1 ms',
+    ms < 1,
+  ];
+  const compiling = (client, ms) => [
+    `what wrapping ${client} with deep adds to tsc`,
+    `${Math.round(ms)} ms`,
+    'under 1 s',
+    ms < 1e3,
+  ];
   return [
     ['a plain start', nanos(ns.plain)],
     ['start with an options object and a name', beside('named')],
     ['a wrapped method', beside('wrapped'), 'at most 1.5×', ns.wrapped / ns.plain <= 1.5],
+    ['a wrapped method with prepare', beside('prepared')],
+    ['a method in a namespace, with deep', beside('deep')],
     ['a defined call, which gets a scope', beside('defined')],
     ['a wrapped method with zod input and output', beside('checked')],
     ['start with two hooks', beside('hooks')],
     ['start with logHooks and pino, less the I/O', beside('logged')],
+    wrapping('OpenAI', ns.wrapOpenAi),
+    wrapping('Stripe', ns.wrapStripe),
+    compiling('OpenAI', ns.compileOpenAi),
+    compiling('Stripe', ns.compileStripe),
   ];
 }

@@ -8,6 +8,7 @@ import { PrivateKeys } from './private-keys.js';
 
 /**
  * A function that starts a call: what `defineCall` returns, and each method of `wrapService`.
+ * `Overloads` holds the other signatures of an overloaded method, which `with` keeps.
  *
  * @example
  * ```ts
@@ -15,14 +16,14 @@ import { PrivateKeys } from './private-keys.js';
  * search.with({ timeout: 500, onSuccess: (names) => console.log(names) })('Al');
  * ```
  */
-export interface DefinedCall<Args extends readonly unknown[], T, E = Error> {
+export interface DefinedCall<Args extends readonly unknown[], T, E = Error, Overloads = unknown> {
   /** Starts the call. */
   (...args: Args): Operation<T, E>;
   /**
    * The same function with these options in place of the definition's; `meta` is merged. A `key`
    * given here belongs to the whole context, as in `start`.
    */
-  readonly with: (options: CallOptions<T, E>) => DefinedCall<Args, T, E>;
+  readonly with: (options: CallOptions<T, E>) => Overloads & DefinedCall<Args, T, E, Overloads>;
 }
 
 /**

@@ -8,11 +8,11 @@ export type MethodName<Service> = {
 }[keyof Service];
 
 /** The method at a path such as `'chat.completions.create'`, or `never`. */
-export type MethodAt<Service, Path> = Path extends keyof Service
-  ? Extract<Service[Exclude<Path, 'then'>], (...args: never) => unknown>
-  : Path extends `${infer Name extends Exclude<keyof Service, 'then'> & string}.${infer Rest}`
-    ? MethodAt<Extract<Service[Name], object>, Rest>
-    : never;
+export type MethodAt<Service, Path> =
+  | Extract<Field<Service, Path>, (...args: never) => unknown>
+  | (Path extends `${infer Name}.${infer Rest}` ? MethodAt<Field<Service, Name>, Rest> : never);
+
+type Field<Owner, Name> = Owner extends object ? Owner[Exclude<Name, 'then'> & keyof Owner] : never;
 
 /** The parameters of a method, by its last signature. */
 export type ArgsOf<Method> = Method extends (...args: infer Args) => unknown ? Args : never;
@@ -22,6 +22,16 @@ export type ReturnOf<Method> = Method extends (...args: never) => infer R ? R : 
 
 /** One signature of a method: its parameters, and what it returns. */
 export type Signature = [args: unknown[], returned: unknown];
+
+/** Whether a method has one signature, which TypeScript then repeats. Generic code can tell too. */
+export type IsSingle<Method> =
+  LastEight<Method> extends [infer A, infer B, infer C, infer D, infer E, infer F, infer G, infer H]
+    ? Exactly<[A, B, C, D, E, F, G]> extends Exactly<[H, H, H, H, H, H, H]>
+      ? true
+      : false
+    : true;
+
+type Exactly<T> = (value: T) => T;
 
 /**
  * Every signature of a method, in order.

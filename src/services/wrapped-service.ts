@@ -1,8 +1,14 @@
 import type { Operation } from '../context/call/operation.js';
-import type { CallOptions } from '../context/start-options.js';
 import type { ErrorOf, ValueOf } from '../outcome.js';
 import type { DefinedCall } from './definition.js';
-import type { ArgsOf, MethodName, ReturnOf, Signature, Signatures } from './signatures.js';
+import type {
+  ArgsOf,
+  IsSingle,
+  MethodName,
+  ReturnOf,
+  Signature,
+  Signatures,
+} from './signatures.js';
 
 /**
  * A service whose methods each return an `Operation`.
@@ -37,7 +43,7 @@ export type DeepService<Service, Outputs = unknown, Prefix extends string = ''> 
 };
 
 /** The name of a field, if that may hold an object or a function. */
-export type DeepName<Service, Name extends keyof Service> = Name extends symbol | 'then'
+type DeepName<Service, Name extends keyof Service> = Name extends symbol | 'then'
   ? never
   : [Extract<Service[Name], object>] extends [never]
     ? never
@@ -49,7 +55,7 @@ export type DeepMember<
   Outputs,
   Path extends string,
   Prefix extends string = `${Path}.`,
-> = 0 extends 1 & Value
+> = unknown extends Value
   ? Value
   : Value extends (...args: never) => unknown
     ? WrappedMethod<Value, Outputs, Path, 'as written'> &
@@ -60,8 +66,10 @@ export type DeepMember<
       ? DeepService<Value, Outputs, Prefix>
       : undefined;
 
+// The rest is not exported, so that a user's declarations spell it out instead of importing it.
+
 /** The value of a call of the method `Name`, which returns `R`, after its `output` schema. */
-export type ValueAfter<R, Outputs, Name> = Name extends keyof Outputs
+type ValueAfter<R, Outputs, Name> = Name extends keyof Outputs
   ? unknown extends Outputs[Name]
     ? ValueOf<R>
     : object extends Pick<Outputs, Name>
@@ -69,39 +77,26 @@ export type ValueAfter<R, Outputs, Name> = Name extends keyof Outputs
       : Outputs[Name]
   : ValueOf<R>;
 
-/** A method as a call. The last signature stands apart, so that generic code can see it. */
-export type WrappedMethod<Method, Outputs, Name, Order> = WithOverloads<
-  Signatures<NonNullable<Method>>,
-  DefinedCall<
-    ArgsOf<Method>,
-    ValueAfter<ReturnOf<Method>, Outputs, Name>,
-    ErrorOf<ReturnOf<Method>> | Error
-  >,
-  Outputs,
-  Name,
-  Order
->;
+/** A method as a call. `Order` says which of its signatures is tried first. */
+type WrappedMethod<Method, Outputs, Name, Order> =
+  Overloads<NonNullable<Method>, Outputs, Name, Order> extends infer Others
+    ? Others &
+        DefinedCall<
+          ArgsOf<Method>,
+          ValueAfter<ReturnOf<Method>, Outputs, Name>,
+          ErrorOf<ReturnOf<Method>> | Error,
+          Others
+        >
+    : never;
 
-export type WithOverloads<All, Call, Outputs, Name, Order> = (All extends [
-  ...infer Earlier extends Signature[],
-  infer Last extends Signature,
-]
-  ? Earlier extends []
+/** The signatures that stand before the last one. */
+type Overloads<Method, Outputs, Name, Order> =
+  IsSingle<Method> extends true
     ? unknown
-    : Overloads<
-        (Order extends 'last first' ? Again<Last, Outputs, Name> : unknown) &
-          Calls<Earlier, Outputs, Name>,
-        Call,
-        CallOptions<ValueAfter<Last[1], Outputs, Name>, ErrorOf<Last[1]> | Error>
-      >
-  : unknown) &
-  Call;
-
-// These are not exported, so that a user's declarations spell them out instead of importing them.
-
-type Overloads<Earlier, Call, Options> = Earlier & {
-  readonly with: (options: Options) => Overloads<Earlier, Call, Options> & Call;
-};
+    : Signatures<Method> extends [...infer Before, infer Last extends Signature]
+      ? (Order extends 'last first' ? Again<Last, Outputs, Name> : unknown) &
+          Calls<Before, Outputs, Name>
+      : unknown;
 
 type Started<R, Outputs, Name> = Operation<ValueAfter<R, Outputs, Name>, ErrorOf<R> | Error>;
 

@@ -35,6 +35,8 @@ interface Store {
   self: Store;
   spare?: { ping(): 'pong' };
   size: number;
+  optional?: { (): 1; (n: 1): 2 };
+  tables: Record<string, { count(): number }>;
 }
 
 declare const store: Store;
@@ -46,6 +48,7 @@ describe('overloads', () => {
     expectTypeOf(api.find(1)).toEqualTypeOf<Operation<Date>>();
     expectTypeOf(api.find(1, true)).toEqualTypeOf<Operation<string, 'gone' | Error>>();
     expectTypeOf(api.find.with({}).with({})(1)).toEqualTypeOf<Operation<Date>>();
+    expectTypeOf(api.optional?.()).toEqualTypeOf<Operation<1> | undefined>();
     expectTypeOf(api.pick([{ id: 1 }])).toEqualTypeOf<Operation<object>>();
     api.find.with({ onSuccess: (value) => expectTypeOf(value).toEqualTypeOf<number>() });
     // @ts-expect-error No signature takes it.
@@ -78,7 +81,16 @@ describe('overloads', () => {
     expectTypeOf(generic({ go: (n: number) => n }, [1])).toEqualTypeOf<Operation<number>>();
   });
 
-  it('are found behind generic ones, however many there are', () => {
+  it('are kept up to the number that the manual states', () => {
+    type Upto<Length, Seen extends 0[] = [], All = unknown> = Seen['length'] extends Length
+      ? All
+      : Upto<Length, [...Seen, 0], All & ((n: Seen['length']) => Seen['length'])>;
+    const { many } = wrapService({} as { many: Upto<200> });
+    expectTypeOf(many(0)).toEqualTypeOf<Operation<0>>();
+    expectTypeOf(many(199)).toEqualTypeOf<Operation<199>>();
+  });
+
+  it('are found behind generic ones', () => {
     interface Many {
       (n: 1): 1;
       (n: 2): 2;
@@ -102,7 +114,11 @@ describe('deep', () => {
   it('follows cycles and optional fields, with the options of each path', () => {
     const api = wrapService(store, {
       deep: true,
-      methods: { 'self.self.find': { output: z.boolean() }, 'spare.ping': { retry: 1 } },
+      methods: {
+        'self.self.find': { output: z.boolean() },
+        'spare.ping': { retry: 1 },
+        'tables.users.count': { retry: 1 },
+      },
     });
     expectTypeOf(api.self.self.find(1)).toEqualTypeOf<Operation<boolean>>();
     expectTypeOf(api.self.find(1)).toEqualTypeOf<Operation<Date>>();

@@ -22,10 +22,16 @@ const CLIENTS = {
   },
 };
 
-/** The milliseconds of a process's first `wrapService`, with options for one path. */
+/**
+ * The milliseconds to wrap a new client, with options for one path: the `first` time in a process,
+ * when V8 also compiles `wrapService`, and the `second`.
+ */
 export async function timeToWrap(name) {
   const { make, path } = CLIENTS[name];
-  const client = await make();
+  return { first: wrapOnce(await make(), path), second: wrapOnce(await make(), path) };
+}
+
+function wrapOnce(client, path) {
   const begin = performance.now();
   const wrapped = wrapService(client, { deep: true, methods: { [path]: { retry: 2 } } });
   const ms = performance.now() - begin;

@@ -88,11 +88,14 @@ export const contestants = {
 
 export function report(ns) {
   const beside = (name) => `${nanos(ns[name])}, ${times(ns[name] / ns.plain)} that`;
-  const wrapping = (client, ms) => [
-    `wrapping ${client} with deep, the first time in a process`,
-    micros(1e3 * ms),
-    'under 1 ms',
-    ms < 1,
+  const wrapping = (client, { first, second }) => [
+    [`wrapping ${client} with deep`, micros(1e3 * second), 'under 1 ms', second < 1],
+    [
+      'the same as the first wrapService of a process',
+      micros(1e3 * first),
+      'under 1 ms',
+      first < 1,
+    ],
   ];
   const compiling = (client, ms) => [
     `what wrapping ${client} with deep adds to tsc`,
@@ -110,8 +113,8 @@ export function report(ns) {
     ['a wrapped method with zod input and output', beside('checked')],
     ['start with two hooks', beside('hooks')],
     ['start with logHooks and pino, less the I/O', beside('logged')],
-    wrapping('OpenAI', ns.wrapOpenAi),
-    wrapping('Stripe', ns.wrapStripe),
+    ...wrapping('OpenAI', ns.wrapOpenAi),
+    ...wrapping('Stripe', ns.wrapStripe),
     compiling('OpenAI', ns.compileOpenAi),
     compiling('Stripe', ns.compileStripe),
   ];

@@ -1,5 +1,5 @@
 import type { AnyFunction } from '../invocables/invocable.js';
-import { findingOnUse, findMembers, type WrapMethod } from './methods.js';
+import { findMembers, isCommonName, type WrapMethod } from './methods.js';
 import { PrivateKeys } from './private-keys.js';
 
 /** Wraps a service and, on use, all that it holds. Throws unless each of `paths` leads to a method. */
@@ -20,7 +20,7 @@ class Place {
   // These outlive the value, since a getter or a proxy may give a new one each time.
   readonly #keys = new PrivateKeys();
   readonly #within = new Map<string, Place>();
-  #latest: { value: object; owner: object | undefined; wrapper: object } | undefined;
+  #latest: { value: object; owner: object | undefined; plain: object; wrapper: object } | undefined;
 
   constructor(path: string, wrapMethod: WrapMethod) {
     this.#path = path;
@@ -31,45 +31,32 @@ class Place {
   wrap(value: unknown, owner?: object): object | undefined {
     if (!hasMembers(value)) return;
     if (this.#latest?.value !== value || this.#latest.owner !== owner) {
-      this.#latest = { value, owner, wrapper: this.#newWrapper(value, owner) };
+      const plain =
+        typeof value === 'function'
+          ? this.#wrapMethod(value as AnyFunction, owner, this.#path, this.#keys)
+          : {};
+      const wrapper = withMembers(plain, value, (name) => this.#member(value, name));
+      this.#latest = { value, owner, plain, wrapper };
     }
     return this.#latest.wrapper;
   }
 
   /** Throws unless `rest` leads from here to a method. That is wrapped, so its options are checked. */
   checkPath(rest: string, path: string): void {
-    const { value, wrapper } = this.#latest!;
-    const names = [...membersOf(value).keys()];
+    const { value, plain } = this.#latest!;
     // A member's own name may have a dot in it.
-    const name = names.includes(rest) ? rest : rest.split('.')[0]!;
-    const isHidden = !names.includes(name) && (name === 'then' || name in wrapper);
+    const name = rest in value ? rest : rest.split('.', 1)[0]!;
+    const isHidden = isCommonName(name, plain) && !membersOf(value).has(name);
     const member = isHidden ? undefined : this.#member(value, name);
     if (member && name !== rest) {
       return this.#within.get(name)!.checkPath(rest.slice(name.length + 1), path);
     }
     if (typeof member === 'function') return;
+    const names = [...membersOf(value).keys()];
     const reason = member
       ? 'it is an object. Name one of its methods'
       : `${this.#path || 'the service'} has no "${name}". It has: ${names.join(', ') || 'nothing'}`;
     throw new TypeError(`Unknown method "${path}": ${reason}.`);
-  }
-
-  #newWrapper(value: object, owner: object | undefined): object {
-    const wrapper =
-      typeof value === 'function'
-        ? this.#wrapMethod(value as AnyFunction, owner, this.#path, this.#keys)
-        : {};
-    for (const [name, kind] of membersOf(value)) {
-      Object.defineProperty(wrapper, name, {
-        get: () => this.#member(value, name),
-        set: (value: unknown) => Object.defineProperty(wrapper, name, { value, writable: true }),
-        // Code that walks over objects would never get out of a cycle.
-        enumerable: kind === 'method',
-        configurable: true,
-      });
-    }
-    // A field may be set later, and a proxy may make members that it does not list.
-    return findingOnUse(wrapper, (name) => this.#member(value, name));
   }
 
   #member(owner: object, name: string): object | undefined {
@@ -82,6 +69,40 @@ class Place {
     }
     return place.wrap(value, owner);
   }
+}
+
+/**
+ * Gives `plain` the members of `value`, through `find`. Any name may be read, since a field may be
+ * set later. Listing a large client's members is slow, so that waits until something needs it.
+ */
+function withMembers(plain: object, value: object, find: (name: string) => unknown): object {
+  let isListed = false;
+  const listed = (): object => {
+    if (isListed) return plain;
+    isListed = true;
+    for (const [name, kind] of membersOf(value)) {
+      Object.defineProperty(plain, name, {
+        get: () => find(name),
+        set: (value: unknown) => Object.defineProperty(plain, name, { value, writable: true }),
+        // Code that walks over objects would never get out of a cycle.
+        enumerable: kind === 'method',
+        configurable: true,
+      });
+    }
+    return plain;
+  };
+  return new Proxy(plain, {
+    get: (_, name): unknown =>
+      typeof name === 'symbol' || isCommonName(name, plain)
+        ? Reflect.get(listed(), name)
+        : find(name),
+    set: (_, name, replacement) => Reflect.set(listed(), name, replacement),
+    has: (_, name) => name in listed(),
+    ownKeys: () => Reflect.ownKeys(listed()),
+    getOwnPropertyDescriptor: (_, name) => Reflect.getOwnPropertyDescriptor(listed(), name),
+    defineProperty: (_, name, field) => Reflect.defineProperty(listed(), name, field),
+    preventExtensions: () => Reflect.preventExtensions(listed()),
+  });
 }
 
 function hasMembers(value: unknown): value is object {

@@ -39,15 +39,12 @@ export function findMembers(object: object): Map<string, Kind> {
   return found;
 }
 
-/** Gives `wrapper` a member for any other name too, if `find` has one. */
-export function findingOnUse(wrapper: object, find: (name: string) => unknown): object {
-  return new Proxy(wrapper, {
-    // Awaiting the wrapper, printing it or putting it into JSON must not start a call.
-    get: (plain, name): unknown =>
-      typeof name === 'symbol' || name === 'then' || name === 'toJSON' || name in plain
-        ? Reflect.get(plain, name)
-        : find(name),
-  });
+/**
+ * Whether a wrapper must not look this name up in a service that may answer to any. Awaiting the
+ * wrapper, printing it or putting it into JSON must not start a call.
+ */
+export function isCommonName(name: string, wrapper: object): boolean {
+  return name === 'then' || name === 'toJSON' || name in wrapper;
 }
 
 /** The name of an instance's class, or of a class itself. A plain object has none. */

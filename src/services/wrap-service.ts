@@ -17,7 +17,7 @@ import {
   mergeOptions,
   type Definition,
 } from './definition.js';
-import { asMain, classNameOf, findingOnUse, findMembers, type WrapMethod } from './methods.js';
+import { asMain, classNameOf, findMembers, isCommonName, type WrapMethod } from './methods.js';
 import { preparing, type Prepare } from './prepare.js';
 import { PrivateKeys } from './private-keys.js';
 import type { ServiceOptions } from './service-options.js';
@@ -115,7 +115,7 @@ function wrapFlat(service: object, names: string[], wrapMethod: WrapMethod): obj
   // `remoteTasks` and many RPC clients list no method, and make one for any name.
   if (!found.size) {
     for (const name of names) if (!wrap(name)) checkName(name, 'method');
-    return findingOnUse({}, wrap);
+    return findingOnUse(wrap);
   }
 
   for (const name of names) checkName(name, 'method');
@@ -137,4 +137,16 @@ function padFor(schemas: number): (args: unknown[]) => unknown[] {
     const missing = schemas - (args.includes(callScope) ? dataArguments(args) : args).length;
     return missing > 0 ? [...args, ...Array<unknown>(missing)] : args;
   };
+}
+
+function findingOnUse(find: (name: string) => unknown): object {
+  return new Proxy(
+    {},
+    {
+      get: (plain, name): unknown =>
+        typeof name === 'symbol' || isCommonName(name, plain)
+          ? Reflect.get(plain, name)
+          : find(name),
+    },
+  );
 }

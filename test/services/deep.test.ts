@@ -117,6 +117,11 @@ describe('deep', () => {
     expect([api.v1.orders.add(), api.ping()]).toEqual(['replaced', 'spied']);
   });
 
+  it('answers to in, and can be frozen', async () => {
+    expect(['v1' in deep(new Shop()), 'url' in deep(new Shop())]).toEqual([true, false]);
+    expect(await Object.freeze(deep(new Shop())).v1.orders.add().orThrow()).toBe(1);
+  });
+
   it('takes options for a name with a dot in it', async () => {
     const api = deep({ rpc: { 'a.b': hang } }, { methods: { 'rpc.a.b': { timeout: 1 } } });
     expect((await errorOf(api.rpc['a.b']())).code).toBe('timeout');

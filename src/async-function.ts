@@ -14,7 +14,7 @@ import type { ErrorOf, Returned, ValueOf } from './outcome.js';
 type Checked<T, R> = [T] extends [never] ? ValueOf<R> : T;
 
 /** Demands the `output` schema, unless the value is Main's own. */
-type OutputOf<T, R> = [T] extends [never]
+type OutputOf<T> = [T] extends [never]
   ? object
   : unknown extends T
     ? object
@@ -76,6 +76,6 @@ export const AsyncFunction = {
     this: void,
     options:
       | MainAlone<R>
-      | (StartOptions<R, NoInfer<Checked<T, R>>, NoInfer<E | ErrorOf<R> | Error>> & OutputOf<T, R>),
+      | (StartOptions<R, NoInfer<Checked<T, R>>, NoInfer<E | ErrorOf<R> | Error>> & OutputOf<T>),
   ): NoInfer<Operation<Checked<T, R>, E | ErrorOf<R> | Error>>;
 };

@@ -129,6 +129,8 @@ export function define(
       if (changes.key != null) return derive(merged, inheritsShare ? 'identity' : 'as given');
       return derive(merged, keyUse === 'identity' && !inheritsShare ? 'as given' : keyUse);
     };
+    // The React hooks stand in for the handlers, and must know which ones they replace.
+    (defined.with as { inherited?: Definition }).inherited = options;
     return defined;
   };
   return derive(definition, own.key == null ? 'as given' : 'private');

@@ -1,10 +1,17 @@
 import { InvocableError } from '../errors.js';
 import type { Dispatcher } from '../job/dispatcher.js';
+import { inThisStore } from '../primitives/in-this-store.js';
 import { macrotask } from './macrotask.js';
 import { microtask } from './microtask.js';
 
 let pool: Dispatcher | undefined;
 let loading: Promise<{ sharedPool: Dispatcher }> | undefined;
+
+/** Node's module cache keeps the store that an import began in, which must not be a request's. */
+const inStartUpStore = /* @__PURE__ */ inThisStore();
+
+const load = (): Promise<{ sharedPool: Dispatcher }> =>
+  new Promise((resolve) => inStartUpStore(() => resolve(import('./worker/shared-pool.js'))));
 
 /** Loads the shared pool on first use, so that the root entry holds none of its code. */
 const worker: Dispatcher = {
@@ -12,7 +19,7 @@ const worker: Dispatcher = {
   dispatch: (job) =>
     pool
       ? pool.dispatch(job)
-      : (loading ??= import('./worker/shared-pool.js')).then(
+      : (loading ??= load()).then(
           ({ sharedPool }) => {
             pool = sharedPool;
             // Kept, the promise would keep the first caller's store.

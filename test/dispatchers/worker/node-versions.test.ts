@@ -73,6 +73,7 @@ describeInEachNode('a pool', (runScript, node) => {
 
   it.each([
     ['starts a thread', 'const pool = new WorkerPool();', 'await call(pool, () => {});'],
+    ['loads the shared pool', "const pool = 'worker';", 'await call(pool, () => {});'],
     [
       'makes the first pool',
       'let pool;',

@@ -8,6 +8,8 @@ const WAYS: ((callback: () => void) => unknown)[] = [
   // On Node a listening MessagePort would keep the process alive.
   (callback) => globalThis.setImmediate(callback),
   (callback) => {
+    // Only workerd has that class, and its ports deliver in a microtask.
+    if ('WebSocketPair' in globalThis) return setTimeout(callback);
     (channel ??= new globalThis.MessageChannel()).port1.onmessage ??= () => waiting.shift()!();
     channel.port2.postMessage(0);
     waiting.add(callback);

@@ -81,7 +81,7 @@ function guarded(onError: (error: Error) => unknown): (error: Error) => void {
       .catch((thrown) => console.error("[invocables] the pool's onError threw:", thrown, error));
 }
 
-/** Checks the options, and fills in the defaults. Nothing is read from them later. */
+/** @internal Checks the options, and fills in the defaults. Nothing is read from them later. */
 export function readOptions(options: WorkerPoolOptions): PoolConfig {
   checkOptions(options, POOL_CHECKS, 'WorkerPool');
   const platform = currentPlatform();

@@ -26,7 +26,8 @@ export const browserClock: Clock = {
 
   nextTurn(callback) {
     if (!turnListeners) {
-      channel ??= new MessageChannel();
+      // Next's edge build warns of the bare name.
+      channel ??= new globalThis.MessageChannel();
       channel.port1.onmessage = turn;
       channel.port2.postMessage(0);
     }

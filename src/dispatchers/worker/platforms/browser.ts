@@ -66,7 +66,8 @@ export const browser: Platform = {
 
   greet() {
     if (!scope.WorkerGlobalScope) return;
-    const { port1, port2 } = new MessageChannel();
+    // Next's edge build warns of the bare name.
+    const { port1, port2 } = new globalThis.MessageChannel();
     scope.postMessage({ invocables: PROTOCOL, port: port2 } satisfies Hello, [port2]);
     return port1;
   },

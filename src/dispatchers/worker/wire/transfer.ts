@@ -40,6 +40,8 @@ export interface Moves {
 /**
  * The transfer list of a message that is about to be posted. It uses up the marks, so that those
  * values are copied the next time, and throws if something has moved already.
+ *
+ * @internal
  */
 export function beginMove({ marked, moved }: Moves): Transferable[] {
   for (const value of marked) marks.delete(value);

@@ -5,7 +5,7 @@ import typescript from 'typescript-eslint';
 import { layers } from './scripts/layers.js';
 
 export default defineConfig(
-  globalIgnores(['**/dist', 'site', '.samples-*']),
+  globalIgnores(['**/dist', 'site', '.samples-*', '**/.app-*']),
   js.configs.recommended,
   typescript.configs.recommended,
   { languageOptions: { globals: { ...globals.node, ...globals.browser } } },

@@ -1,14 +1,43 @@
-import { defineConfig } from 'vitest/config';
+import { defaultExclude, defineConfig } from 'vitest/config';
 
-export default defineConfig({
+/** These install the tarball, which is packed once for all of them. */
+const PACKED = [
+  'test/package/{install,everywhere}.test.ts',
+  'test/toolchains/*.test.ts',
+  'test/dispatchers/worker/browser.test.ts',
+];
+
+/** These soak, build the last release, or run in other versions of Node. */
+const SLOW = [
+  'test/bullmq/soak/*.test.ts',
+  'test/bullmq/released.test.ts',
+  'test/dispatchers/worker/{node-versions,fake-timers}.test.ts',
+];
+
+export default defineConfig(({ mode }) => ({
   test: {
-    include: ['test/**/*.test.ts'],
     // Tests import the built package by its name, and Node loads it as it would for a user.
     server: { deps: { external: [/\/dist\//] } },
     execArgv: ['--expose-gc'],
     testTimeout: 30_000,
     hookTimeout: 180_000,
     restoreMocks: true,
-    typecheck: { enabled: true, include: ['test/**/*.test-d.ts'], tsconfig: 'test/tsconfig.json' },
+    // `npm test` runs the first, and `npm run test:all` all three.
+    projects: [
+      {
+        name: 'quick',
+        include: ['test/**/*.test.ts'],
+        exclude: [...defaultExclude, ...PACKED, ...SLOW],
+        typecheck: {
+          enabled: true,
+          include: ['test/**/*.test-d.ts'],
+          tsconfig: 'test/tsconfig.json',
+        },
+      },
+      { name: 'packed', include: PACKED, globalSetup: 'test/support/pack-once.js' },
+      { name: 'slow', include: SLOW },
+    ]
+      // A project does not inherit `--mode`, which makes the model and soak tests long.
+      .map((test) => ({ extends: true, test: { ...test, env: { MODE: mode } } })),
   },
-});
+}));

@@ -4,6 +4,7 @@ import { rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
 import { buildSync } from 'esbuild';
+import { buildCommonJs } from './commonjs.js';
 
 const root = new URL('..', import.meta.url);
 const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
@@ -32,3 +33,5 @@ writeFileSync(
   new URL('inline-script.js', thread),
   `export const INLINE_SCRIPT = ${JSON.stringify(outputFiles[0].text)};\n`,
 );
+
+await buildCommonJs(fileURLToPath(new URL('dist', root)));

@@ -1,4 +1,5 @@
 // Installs and builds whatever is missing or stale, so that any npm script works on a fresh clone.
+// With --all, that includes the large packages in .ci/, which only `npm run test:all` needs.
 import { spawnSync } from 'node:child_process';
 import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
@@ -8,17 +9,28 @@ process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 
 const changedAt = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
 
-function run(command) {
-  const { status } = spawnSync(command, { shell: true, stdio: 'inherit' });
+function run(command, cwd) {
+  const { status } = spawnSync(command, { cwd, shell: true, stdio: 'inherit' });
   if (status !== 0) process.exit(status ?? 1);
 }
 
-if (changedAt('node_modules/.package-lock.json') < changedAt('package-lock.json')) {
-  run('npm ci --include=dev');
+function install(folder, flags) {
+  const installedAt = changedAt(join(folder, 'node_modules/.package-lock.json'));
+  if (installedAt < changedAt(join(folder, 'package-lock.json'))) run(`npm ci ${flags}`, folder);
+}
+
+install('.', '--include=dev');
+
+if (process.argv.includes('--all')) {
+  const flags = '--no-bin-links --ignore-scripts';
+  install('.ci/toolchains', flags);
+  if (process.platform === 'linux' && process.arch === 'x64') install('.ci/runtimes', flags);
 }
 
 const sources = readdirSync('src', { recursive: true }).map((path) => join('src', path));
-const builtAt = changedAt('dist/index.js');
-if (['src', 'tsconfig.json', ...sources].some((path) => changedAt(path) > builtAt)) {
+const recipe = ['package.json', 'tsconfig.json', 'scripts/build.js', 'scripts/commonjs.js'];
+// The build writes this file in its last step.
+const builtAt = changedAt('dist/index.d.ts');
+if (['src', ...recipe, ...sources].some((path) => changedAt(path) > builtAt)) {
   run('node scripts/build.js');
 }

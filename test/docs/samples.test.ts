@@ -1,14 +1,8 @@
 import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
+import { ENTRIES } from '../../scripts/entries.js';
 import { ROOT, run } from '../support/programs.js';
-
-const ENTRIES = {
-  invocables: 'index.ts',
-  'invocables/worker': 'dispatchers/worker/index.ts',
-  'invocables/bullmq': 'bullmq/index.ts',
-  'invocables/otel': 'otel/index.ts',
-};
 
 const read = (path) => readFileSync(join(ROOT, path), 'utf8');
 const list = (folder, ending) =>
@@ -28,8 +22,8 @@ function pageSamples(path) {
 /** An example in TSDoc leaves out the imports of the package's own names. */
 function commentSamples(path) {
   return blocksOf(read(path).replace(/^\s*\* ?/gm, '')).map((code, index) => {
-    const imports = Object.entries(ENTRIES).map(([entry, file]) => {
-      const exported = [...read(join('src', file)).matchAll(/export (?:type )?\{(.*?)\}/gs)];
+    const imports = ENTRIES.map(({ name: entry, path: file }) => {
+      const exported = [...read(`src/${file}.ts`).matchAll(/export (?:type )?\{(.*?)\}/gs)];
       const names = exported.flatMap(([, within]) => within.replace(/\btype /g, '').match(/\w+/g));
       const isMissing = (name) => !new RegExp(`import.*\\b${name}\\b`).test(code);
       return `import { ${names.filter(isMissing).join(', ')} } from '${entry}';`;

@@ -2,8 +2,8 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync
 import { join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { build } from 'esbuild';
-import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
-import { installApp, pack, stage } from '../support/packed.js';
+import { afterAll, beforeAll, describe, expect, inject, it, onTestFinished } from 'vitest';
+import { installApp, newFolder, stage } from '../support/packed.js';
 import { run } from '../support/programs.js';
 
 const CONSUMER = fileURLToPath(new URL('consumer', import.meta.url));
@@ -13,9 +13,8 @@ const node = async (cwd, ...args) => (await run(process.execPath, args, { cwd })
 describe('the packed package', () => {
   let folder, app;
   beforeAll(async () => {
-    const packed = await pack();
-    folder = packed.folder;
-    app = await installApp(join(folder, 'app'), CONSUMER, packed.tarball);
+    folder = newFolder();
+    app = await installApp(join(folder, 'app'), CONSUMER, inject('tarball'));
   });
   afterAll(() => rmSync(folder, { recursive: true }));
 
@@ -58,6 +57,23 @@ describe('the packed package', () => {
     const stdin = { contents, resolveDir: app };
     await build({ stdin, outfile, format, bundle: true, minify: true, platform: 'node' });
     expect(await node(alone, outfile)).toBe('42\n');
+  });
+
+  it('gives a bundle one copy, though it is both imported and required', async () => {
+    const contents = `import { callScope } from 'invocables';
+      console.log(callScope === require('invocables').callScope);`;
+    const outfile = join(folder, 'mixed.cjs');
+    await build({ stdin: { contents, resolveDir: app }, outfile, bundle: true, platform: 'node' });
+    expect(await node(folder, outfile)).toBe('true\n');
+  });
+
+  it("has a CommonJS build that runs, with devalue's licence beside devalue's code", async () => {
+    expect(await node(app, '--no-experimental-require-module', 'by-require.cjs')).toBe(ALL_RAN);
+    const codec = readFileSync(
+      join(app, 'node_modules/invocables/dist/cjs/bullmq/codec.js'),
+      'utf8',
+    );
+    expect(codec).toMatch(/Copyright.*devalue/);
   });
 
   it("runs the README's first example", async () => {

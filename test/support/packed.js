@@ -1,5 +1,5 @@
 import { execFile } from 'node:child_process';
-import { cpSync, mkdirSync, mkdtempSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, mkdtempSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -18,9 +18,12 @@ export async function npm(cwd, ...args) {
   return (await promisify(execFile)('npm', [...args, ...flags], { cwd, env })).stdout;
 }
 
-/** A new folder outside the checkout, with an unbuilt copy of the package in `source`. */
+/** A new folder outside the checkout. */
+export const newFolder = () => mkdtempSync(join(tmpdir(), 'invocables-'));
+
+/** A new folder, with an unbuilt copy of the package in `source`. */
 export function stage() {
-  const folder = mkdtempSync(join(tmpdir(), 'invocables-'));
+  const folder = newFolder();
   const source = join(folder, 'source');
   for (const path of [...SOURCES, 'README.md', 'LICENSE']) {
     cpSync(join(ROOT, path), join(source, path), { recursive: true });
@@ -28,19 +31,11 @@ export function stage() {
   return { folder, source };
 }
 
-/** Packs a copy, because packing rebuilds dist/, which other tests are importing. */
-export async function pack() {
-  const { folder, source } = stage();
-  symlinkSync(join(ROOT, 'node_modules'), join(source, 'node_modules'), 'junction');
-  const output = await npm(source, 'pack', '--pack-destination', folder);
-  return { folder, tarball: join(folder, output.trim().split('\n').at(-1)) };
-}
-
 /** Makes an app of the files in `template`, with these packages installed. */
 export async function installApp(app, template, ...packages) {
   mkdirSync(app);
-  cpSync(template, app, { recursive: true });
   writeFileSync(join(app, 'package.json'), '{ "private": true, "type": "module" }');
+  cpSync(template, app, { recursive: true });
   await npm(app, 'install', ...packages);
   return app;
 }

@@ -2,10 +2,10 @@ import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { preview } from 'vite';
-import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { afterAll, beforeAll, describe, expect, inject, it, onTestFinished } from 'vitest';
 import { describeInChromium } from '../../support/chromium.js';
 import { describeInFirefox } from '../../support/firefox.js';
-import { installApp, pack } from '../../support/packed.js';
+import { installApp, newFolder } from '../../support/packed.js';
 import { ROOT } from '../../support/programs.js';
 import { BUNDLERS } from './bundlers.js';
 import { recipe } from './pools.js';
@@ -20,10 +20,9 @@ let folder, installed;
 const sites = {};
 afterAll(() => folder && rmSync(folder, { recursive: true }));
 
-async function install() {
-  const packed = await pack();
-  folder = packed.folder;
-  return installApp(join(folder, 'app'), PAGE, packed.tarball);
+function install() {
+  folder = newFolder();
+  return installApp(join(folder, 'app'), PAGE, inject('tarball'));
 }
 
 /** Builds the packed package into a site, once for both browsers. */

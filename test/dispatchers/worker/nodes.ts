@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { describeWith, ROOT, run } from '../../support/programs.js';
 
 /**
- * A suite for this Node and for the later ones that `.ci/run` installs. It gets
+ * A suite for this Node and for the later ones that `npm run test:all` installs. It gets
  * `runScript(source, flags)`, which is like `runModule`, and the path of the program.
  */
 export function describeInEachNode(title, suite) {

@@ -1,0 +1,8 @@
+module.exports = {
+  projects: ['node', 'jsdom'].map((testEnvironment) => ({
+    displayName: testEnvironment,
+    preset: 'ts-jest',
+    testEnvironment,
+    testMatch: ['**/*.spec.ts', `**/*.${testEnvironment}.ts`],
+  })),
+};

@@ -29,6 +29,7 @@ export type InputSchemas<Args extends readonly unknown[]> = Args extends readonl
  * const byId: MethodOptions<[id: number], unknown> = { input: z.number(), key: (id) => id };
  * ```
  * @interface
+ * @property output - Checks the method's value, and gives the call its type.
  */
 export type MethodOptions<Args extends readonly unknown[], R, Output = ValueOf<R>> = MethodFields<
   Args,
@@ -45,7 +46,6 @@ export interface MethodFields<Args extends readonly unknown[], R, Output> extend
 > {
   /** Checks the first argument, or as a list, each in turn. The method gets the parsed values. */
   input?: InputSchemas<Args>[0] | InputSchemas<Args> | undefined;
-  /** Checks the method's value, and gives the call its type. */
   output?: Schema<unknown, Output & AnyIfUnknown<Output>> | undefined;
   /** Returns the arguments that the method gets, for each attempt. It replaces the service's. */
   prepare?: (Prepare<Args> & Declared) | Declared | null | undefined;

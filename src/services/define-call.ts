@@ -21,6 +21,8 @@ import {
  * ```ts
  * const double: CallDefinition<number, number> = { main: (n) => 2 * n, timeout: 100 };
  * ```
+ * @interface
+ * @property input - Checks what the caller passes, and may transform it.
  */
 export type CallDefinition<
   R,
@@ -42,7 +44,6 @@ export interface CallFields<R, Parsed, Input, T, Value> extends DefinitionOption
 > {
   /** The work. It gets the parsed input. */
   main: (input: Parsed, scope: CallScope) => R;
-  /** Checks what the caller passes, and may transform it. */
   input?: Schema<Input, Parsed> | undefined;
   /** Checks Main's value, and may transform it. */
   output?: Schema<unknown, T> | undefined;

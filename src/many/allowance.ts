@@ -3,8 +3,8 @@ import { startTimer } from '../primitives/timer.js';
 
 /** A place in the queue for an allowance. */
 export interface Turn {
-  /** Resolves `true` when it may start, or `false` if it has left first. */
-  readonly due: Promise<boolean>;
+  /** Resolves when it may start, or has left. */
+  readonly over: Promise<void>;
   /** Gives the place up, before or after starting. Until then it holds up those behind it. */
   readonly leave: () => void;
 }
@@ -14,7 +14,7 @@ export class Allowance {
   readonly #limit: number;
   readonly #interval: number;
   readonly #starts = new List<number>();
-  readonly #queue = new List<(due: boolean) => void>();
+  readonly #queue = new List<() => void>();
   #stopTimer: (() => void) | undefined;
 
   constructor(limit: number, interval: number) {
@@ -40,17 +40,17 @@ export class Allowance {
   }
 
   queue(): Turn {
-    let settle!: (due: boolean) => void;
-    const due = new Promise<boolean>((resolve) => (settle = resolve));
+    let settle!: () => void;
+    const over = new Promise<void>((resolve) => (settle = resolve));
     const place = this.#queue.add(settle);
     if (!place.previous) this.#serveFirst();
     const leave = (): void => {
       const wasFirst = place === this.#queue.first;
       place.remove();
-      settle(false);
+      settle();
       if (wasFirst) this.#serveFirst();
     };
-    return { due, leave };
+    return { over, leave };
   }
 
   #counted(now: number): number {
@@ -64,7 +64,7 @@ export class Allowance {
     this.#stopTimer?.();
     if (!this.#queue.first) return;
     const now = performance.now();
-    if (this.#counted(now) < this.#limit) return this.#queue.first.value(true);
+    if (this.#counted(now) < this.#limit) return this.#queue.first.value();
     const ms = this.#starts.first!.value + this.#interval - now;
     this.#stopTimer = startTimer(ms, () => this.#serveFirst());
   }

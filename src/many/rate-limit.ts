@@ -79,13 +79,18 @@ export function rateLimit(options: RateLimitOptions): Interceptor {
     if (allowance.waiting >= maxQueue) throw queueFull(call, maxQueue);
 
     const turn = allowance.queue();
-    const stopWatching = onEnd(call, turn.leave);
+    let ended = false;
+    const stopWatching = onEnd(call, () => {
+      ended = true;
+      turn.leave();
+    });
+    await turn.over;
+    // From here it keeps its place until it is charged, even if its Main ends the call at once.
+    stopWatching();
     try {
-      // Started before `finally` lets the next one look, so that it sees this one's charge.
-      if (await turn.due) return start();
-      throw call.signal.reason;
+      if (ended) throw call.signal.reason;
+      return start();
     } finally {
-      stopWatching();
       turn.leave();
       forgetIfIdle(key, performance.now());
     }

@@ -43,6 +43,12 @@ describe('rateLimit', () => {
     expect(await timesOf(calls)).toEqual([0, 'cancelled', 'timeout', 100]);
   });
 
+  it('charges a Main that cancels its own call before it lets the next one look', async () => {
+    const run = limited({ limit: 1 });
+    const calls = [run(now), run(() => calls[1].cancel()), run(now)];
+    expect(await timesOf(calls)).toEqual([0, 'cancelled', 200]);
+  });
+
   it('keeps no timer for a call that an outer interceptor has answered', async () => {
     const run = limited({ limit: 1 }, (_, next) => (next(), 'cached'));
     await Promise.all([run(now), run(now)]);

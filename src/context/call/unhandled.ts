@@ -29,7 +29,8 @@ export function answerFor(dependent: Call, needed: readonly Call[]): void {
     dependent.onOutcome(() => {
       place.remove();
       const [theirs, ours] = [call.result, dependent.result!];
-      if (!theirs?.isErr() || !ours.isErr() || !isInvocableError(ours.error)) return;
+      if (!theirs?.isErr() || !ours.isErr() || !isInvocableError(ours.error, 'dependency-failed'))
+        return;
       if ([ours.error, ours.error.cause].includes(theirs.error)) call.ask();
     });
   }

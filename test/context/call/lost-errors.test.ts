@@ -32,6 +32,14 @@ describe("a dependency's failure", () => {
     expect(logged).toEqual([boom]);
   });
 
+  it('is reported if it is only the cause of a cancellation', async () => {
+    const logged = captureConsole();
+    const main = (parent) => start(hang, { parent, afterSuccess: operation });
+    const operation = AsyncFunction.start({ main, totalTimeout: 5 });
+    await operation.wait().then(turns);
+    expect(logged).toMatchObject([{ code: 'timeout' }]);
+  });
+
   it('is reported if another dependency was the cause', async () => {
     const logged = captureConsole();
     const afterSuccess = [boom, bang].map((error) => AsyncFunction.start(throwing(error)));

@@ -26,8 +26,8 @@ type OutputOf<T> = [T] extends [never]
  * @example
  * ```ts
  * const result = await AsyncFunction.start({
- *   main: ({ signal }) => fetch('/customers', { signal }),
- *   onSuccess: (response) => console.log(response.status),
+ *   main: async ({ signal }) => (await fetch('/customers', { signal })).text(),
+ *   onSuccess: (text) => console.log(text),
  *   onError: (error) => console.warn(error),
  *   timeout: 5_000,
  * });

@@ -16,7 +16,7 @@ let defaultContext: AsyncContext | undefined;
  *   concurrency: 4,
  *   hooks: { onFinally: (call) => console.log(call.name, call.status) },
  * });
- * await AsyncFunction.start({ main: () => fetch('/customers'), context });
+ * await AsyncFunction.start({ main: () => fetch('/customers').then((r) => r.json()), context });
  * ```
  */
 export class AsyncContext {

@@ -27,7 +27,7 @@ import { checkRetry, type RetryOptions } from './run/retry.js';
  *
  * @example
  * ```ts
- * const main: Main<Promise<Response>> = ({ signal }) => fetch('/customers', { signal });
+ * const main: Main<Promise<string>> = ({ signal }) => fetch('/', { signal }).then((r) => r.text());
  * ```
  */
 export type Main<R> = ((scope: CallScope) => R) | BoundInvocable<R>;
@@ -41,8 +41,8 @@ export type MainAlone<R> = unknown extends R ? never : Main<R>;
  *
  * @example
  * ```ts
- * const patient: CallOptions<Response> = { timeout: 30_000, retry: 5 };
- * AsyncFunction.start({ main: () => fetch('/report'), ...patient });
+ * const patient: CallOptions<string> = { timeout: 30_000, retry: 5 };
+ * AsyncFunction.start({ main: () => fetch('/report').then((r) => r.text()), ...patient });
  * ```
  */
 export interface CallOptions<T = unknown, E = Error> {
@@ -103,7 +103,7 @@ export type DiscardHandler<T> = { handle(value: T): unknown }['handle'];
  *
  * @example
  * ```ts
- * const options: StartOptions<Promise<Response>, Response> = { main: () => fetch('/'), retry: 1 };
+ * const options: StartOptions<Promise<number>, number> = { main: async () => 1, retry: 1 };
  * ```
  */
 export interface StartOptions<R, T, E = Error, Value = ValueOf<R>> extends CallOptions<T, E> {

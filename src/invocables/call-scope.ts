@@ -39,7 +39,7 @@ function createPlaceholder(): CallScope {
  *
  * @example
  * ```ts
- * const load = (url: string, { signal }: CallScope) => fetch(url, { signal });
+ * const load = (url: string, { signal }: CallScope) => fetch(url, { signal }).then((r) => r.text());
  * AsyncFunction.start(new InvocableFunction2(load, '/customers', callScope));
  * ```
  */

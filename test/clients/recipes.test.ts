@@ -6,7 +6,7 @@ import { PATIENTLY, recipe, serve } from './rig.js';
 
 const { getText } = await recipe('retry-after.ts');
 const { defineRemove } = await recipe('remove.ts');
-const { wrapSession } = await recipe('session.ts', 'policies.md');
+const { wrapSession } = await recipe('session.ts', 'interceptors.md');
 
 describe('the recipe for Retry-After', () => {
   const inSeconds = (seconds) => new Date(Date.now() + 1_000 * seconds).toUTCString();

@@ -129,7 +129,12 @@ describe('deep', () => {
 
   it('takes options that were declared apart', () => {
     const options = { deep: true, retry: 1 } satisfies ServiceOptions<Store, unknown, true>;
+    const declared: ServiceOptions<Store, { 'self.find': unknown }, true> = {
+      deep: true,
+      methods: { 'self.find': { retry: 1 } },
+    };
     expectTypeOf(wrapService(store, options).self.find(1)).toEqualTypeOf<Operation<Date>>();
+    expectTypeOf(wrapService(store, declared).self.find(1)).toEqualTypeOf<Operation<Date>>();
   });
 });
 

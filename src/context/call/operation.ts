@@ -11,7 +11,7 @@ import { allFinished, firstFinished } from './wait.js';
  *
  * @example
  * ```ts
- * const operation = AsyncFunction.start(({ signal }) => fetch('/report', { signal }));
+ * const operation = AsyncFunction.start(({ signal }) => fetch('/', { signal }).then((r) => r.text()));
  * if (!(await operation.wait(1_000))) operation.cancel();
  * const result = await operation;
  * ```
@@ -154,7 +154,7 @@ export function waitAll(
  *
  * @example
  * ```ts
- * const mirrors = ['/eu', '/us'].map((url) => AsyncFunction.start(() => fetch(url)));
+ * const mirrors = ['/eu', '/us'].map((url) => AsyncFunction.start(async () => (await fetch(url)).ok));
  * const fastest = await waitAny(mirrors, 2_000);
  * ```
  */

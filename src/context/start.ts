@@ -4,7 +4,7 @@ import { Invocable, type AnyFunction } from '../invocables/invocable.js';
 import { isThenable } from '../outcome.js';
 import { Scope } from '../job/scope.js';
 import { AsyncContext, checkContext } from './async-context.js';
-import { Call, NONE } from './call/call.js';
+import { Call, NO_OPTIONS, NONE } from './call/call.js';
 import { callsOf, Operation } from './call/operation.js';
 import { runPhases } from './call/phases.js';
 import { Slot } from './gates/limit.js';
@@ -33,6 +33,7 @@ export function start(
     // A copy, so that the caller may change and reuse the object.
     ({ main } = controls = { ...main });
     checkOptions(controls, START_CHECKS, 'start');
+    ({ context } = controls);
     if (isAction && controls.output) {
       throw new TypeError('An action has no value for output to check. Use AsyncFunction.start.');
     }
@@ -41,7 +42,10 @@ export function start(
     if (onError != null) checkHandler(onError, 'onError');
     if (onFinally != null) checkHandler(onFinally, 'onFinally');
     if (context != null) checkContext(context, 'context');
-    controls = { onSuccess, onError, onFinally, context } as Controls;
+    controls =
+      (onSuccess ?? onError ?? onFinally)
+        ? ({ onSuccess, onError, onFinally } as Controls)
+        : NO_OPTIONS;
   }
   checkHandler(main, 'main');
   checkBound(main, 'main');
@@ -50,7 +54,8 @@ export function start(
   const bound = main instanceof Invocable ? main : undefined;
   const args = bound?.args ?? SCOPE_ONLY;
   if (controls.input) checkInputCount(controls.input, args);
-  return begin(bound?.fn ?? (main as AnyFunction), args, controls, isAction);
+  const settings = AsyncContext.settingsOf((context as AsyncContext) ?? AsyncContext.default);
+  return begin(bound?.fn ?? (main as AnyFunction), args, controls, isAction, settings);
 }
 
 /** Starts a call whose options have been checked, and will not change. */

@@ -50,10 +50,10 @@ export class Attempt implements Job {
   declare moved?: true;
   declare headers?: Job['headers'];
   declare children?: Children;
+  declare private info?: CallInfo;
+  declare private lazySignal?: LazySignal;
   readonly owner: AttemptOwner;
   #begun = false;
-  #info: CallInfo | undefined;
-  #signal: LazySignal | undefined;
   #timeoutAt: number | undefined;
   #stopTimer: (() => void) | undefined;
 
@@ -70,7 +70,7 @@ export class Attempt implements Job {
 
   get call(): CallInfo {
     // Kept here, because a finished call has let go of it.
-    return (this.#info ??= this.owner.client.info);
+    return (this.info ??= this.owner.client.info);
   }
 
   get deadline(): number {
@@ -86,20 +86,17 @@ export class Attempt implements Job {
   }
 
   get signal(): AbortSignal {
-    return (this.#signal ??= new LazySignal()).read(this.abortReason);
+    return (this.lazySignal ??= new LazySignal()).read(this.abortReason);
   }
 
   /** Hands the job to `dispatcher`, which has `ms` for it, after `prepare` has had its say. */
   dispatch(dispatcher: Dispatcher, ms: number, prepare?: (attempt: Attempt) => void): void {
     try {
-      if (ms < Infinity) {
-        this.#stopTimer = startTimer(ms, () => this.abort(this.owner.timeoutError(ms)));
-        this.#timeoutAt = Date.now() + ms;
-      }
+      if (ms < Infinity) this.#limitTime(ms);
       prepare?.(this);
       if (this.outcome) return;
       const dispatching = dispatcher.dispatch(this);
-      if (isThenable(dispatching)) dispatching.then(undefined, (error) => this.reject(error));
+      if (isThenable(dispatching)) dispatching.then(undefined, this.reject.bind(this));
     } catch (error) {
       this.reject(error);
     }
@@ -109,11 +106,7 @@ export class Attempt implements Job {
     if (this.#begun || this.outcome) return;
     this.#begun = true;
     const { fn } = this;
-    let { args } = this;
-    if (args.includes(callScope)) {
-      const scope = new Scope(this);
-      args = args.map((arg) => (arg === callScope ? scope : arg));
-    }
+    const args = this.args.includes(callScope) ? this.#argsWithScope() : this.args;
     try {
       this.#take(fn(...args), true);
     } catch (thrown) {
@@ -166,12 +159,22 @@ export class Attempt implements Job {
     const { onAbort } = this;
     this.abortReason = reason;
     this.#end(err(reason));
-    this.#signal?.abort(reason);
+    this.lazySignal?.abort(reason);
     try {
       onAbort?.(reason, this);
     } catch (error) {
       logError(this.owner.client.name, "the dispatcher's onAbort threw", error);
     }
+  }
+
+  #argsWithScope(): unknown[] {
+    const scope = new Scope(this);
+    return this.args.map((arg) => (arg === callScope ? scope : arg));
+  }
+
+  #limitTime(ms: number): void {
+    this.#stopTimer = startTimer(ms, () => this.abort(this.owner.timeoutError(ms)));
+    this.#timeoutAt = Date.now() + ms;
   }
 
   #end(outcome: Outcome, ranHere?: boolean): void {

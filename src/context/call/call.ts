@@ -201,14 +201,8 @@ export class Call implements Audience {
   /** Takes the outcome of the work, after the `output` schema if there is one. */
   accept(outcome: Outcome): void {
     const { output } = this.options;
-    if (this.result || !output || outcome.isErr()) return this.#settle(outcome);
-    const fail = (thrown: unknown): void => this.#settle(fromThrown(thrown));
-    try {
-      const succeed = (parsed: unknown): void => this.#settle(ok(parsed));
-      void parse(this, output, outcome.value, 'invalid-output', undefined, succeed)?.catch(fail);
-    } catch (thrown) {
-      fail(thrown);
-    }
+    if (this.result || !output || outcome.isErr()) this.#settle(outcome);
+    else this.#checkOutput(output, outcome.value);
   }
 
   /** Ends the call with an error of the library's, and aborts its signals. */
@@ -255,6 +249,16 @@ export class Call implements Audience {
     this.options = NO_OPTIONS;
     this.view = this.#work = undefined;
     fire(this.#finishListeners);
+  }
+
+  #checkOutput(output: Schema, value: unknown): void {
+    const succeed = (parsed: unknown): void => this.#settle(ok(parsed));
+    const fail = (thrown: unknown): void => this.#settle(fromThrown(thrown));
+    try {
+      parse(this, output, value, 'invalid-output', undefined, succeed)?.catch(fail);
+    } catch (thrown) {
+      fail(thrown);
+    }
   }
 
   #settle(outcome: Outcome, abortReason?: Error): void {

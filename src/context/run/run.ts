@@ -2,10 +2,10 @@ import { timeoutError } from '../../errors.js';
 import type { AnyFunction } from '../../invocables/invocable.js';
 import { Attempt, type AttemptOwner } from '../../job/attempt.js';
 import type { Dispatcher } from '../../job/dispatcher.js';
-import { fromThrown, fromValue, unwrap, type Outcome } from '../../outcome.js';
-import { logError } from '../../primitives/log-error.js';
+import { fromThrown, type Outcome } from '../../outcome.js';
 import type { Schema } from '../../schemas/schema.js';
 import type { Audience } from './audience.js';
+import { discardUnlessReceived, type OnDiscard } from './discard.js';
 import { parseInput } from './input.js';
 import { Interception, type Interceptor } from './interceptors.js';
 import { pauseBeforeRetry, type RetryOptions } from './retry.js';
@@ -16,7 +16,7 @@ export interface RunOptions {
   readonly input?: Schema | readonly Schema[] | undefined;
   readonly timeout?: number | undefined;
   readonly retry?: number | RetryOptions | undefined;
-  readonly onDiscard?: ((value: never) => unknown) | null | undefined;
+  readonly onDiscard?: OnDiscard | null | undefined;
   /** May change each attempt's `args` just before its dispatch. What it throws fails the attempt. */
   readonly prepareAttempt?: ((attempt: Attempt) => void) | undefined;
 }
@@ -49,49 +49,43 @@ export class Run implements AttemptOwner {
   /** Dropped at the end, because the stack of an error that Main threw holds on to the run. */
   plan: RunPlan | undefined;
   attempt = 0;
-  /** The error of the last attempt that failed. */
-  lastError: unknown;
   /** The latest run of Main. */
   last: Attempt | undefined;
-  /** Main's arguments after the input schemas. */
-  #args: readonly unknown[] | undefined;
   /** The layer that waits for the running attempt. */
   #onEnd: ((outcome: Outcome) => void) | undefined;
-  #abortReasons: { lastError?: unknown }[] | undefined;
-  readonly #onDiscard: RunOptions['onDiscard'];
-  #streamWasRead: (() => boolean) | undefined;
+
+  // Most runs never have the fields below, and a pending call should be small.
+  /** The error of the last attempt that failed. */
+  declare lastError?: unknown;
+  declare private abortReasons?: { lastError?: unknown }[];
+  declare private readonly onDiscard?: OnDiscard;
+  declare private streamWasRead?: (() => boolean) | undefined;
 
   constructor(audience: Audience, plan: RunPlan) {
     this.client = audience;
     this.plan = plan;
-    this.#onDiscard = plan.controls.onDiscard;
+    if (plan.controls.onDiscard) this.onDiscard = plan.controls.onDiscard;
   }
 
   /** Whether the arguments are used up, so that Main must not run again. */
   get spent(): boolean {
-    return !!this.last && (this.last.moved ?? !!this.#streamWasRead?.());
+    return !!this.last && (this.last.moved ?? !!this.streamWasRead?.());
   }
 
   /** Begins the work. Call it from a microtask in the caller's store. */
   start(): void {
     if (this.client.ended) return;
     const { args, controls, settings } = this.plan!;
-    if (this.#retry || settings.interceptors.length) this.#streamWasRead = watchStreams(args);
-    // A synchronous schema must not let a later call go first, so it takes no microtask.
-    if (!controls.input) return this.#nextAttempt(args);
-    const fail = (thrown: unknown): void => this.client.accept(fromThrown(thrown));
-    try {
-      parseInput(this.client, controls.input, args, (parsed) => this.#nextAttempt(parsed))?.catch(
-        fail,
-      );
-    } catch (thrown) {
-      fail(thrown);
-    }
+    const streams = (this.#retry || settings.interceptors.length) && watchStreams(args);
+    if (streams) this.streamWasRead = streams;
+    if (controls.input) this.#startWithInput(controls.input, args);
+    else this.#nextAttempt(args);
   }
 
   /** Nobody waits any more. Gives up the attempt that is running, if one is. */
   stop(reason: Error | undefined): void {
-    this.plan = this.#args = this.#streamWasRead = undefined;
+    this.plan = undefined;
+    this.streamWasRead &&= undefined;
     this.last?.abort(reason);
   }
 
@@ -100,7 +94,7 @@ export class Run implements AttemptOwner {
     return this.last?.children?.finished();
   }
 
-  /** Makes the next run of Main. Its outcome goes to `onEnd`, or else ends the attempt. */
+  /** Makes the next run of Main. Its outcome goes to `onEnd`, or else to the audience. */
   newAttempt(args: readonly unknown[], onEnd?: (outcome: Outcome) => void): Attempt {
     this.#onEnd = onEnd;
     return (this.last = new Attempt(this, this.plan!.fn, args));
@@ -120,52 +114,64 @@ export class Run implements AttemptOwner {
   }
 
   mainGave(value: unknown, late: boolean): void {
-    const onDiscard = this.#onDiscard;
     // An interceptor that is handed the value may keep it.
-    if (!onDiscard || (!late && this.plan!.settings.interceptors.length)) return;
-    new Promise<void>((discard) => (late ? discard() : this.client.onAllFailed(discard)))
-      .then(() => onDiscard(value as never))
-      .then((returned) => unwrap(fromValue(returned)))
-      .catch((error) => logError(this.client.name, 'onDiscard threw', error));
+    if (this.onDiscard && (late || !this.plan!.settings.interceptors.length)) {
+      void discardUnlessReceived(this.client, this.onDiscard, value, late);
+    }
   }
 
   attemptEnded(outcome: Outcome): void {
     const { abortReason } = this.last!;
-    if (abortReason && (this.#abortReasons ??= []).push(abortReason as object) > LINKED_ERRORS) {
-      this.#abortReasons.shift()!.lastError = undefined;
+    if (abortReason && (this.abortReasons ??= []).push(abortReason as object) > LINKED_ERRORS) {
+      this.abortReasons.shift()!.lastError = undefined;
     }
     const onEnd = this.#onEnd;
     this.#onEnd = undefined;
     if (onEnd) onEnd(outcome);
-    else this.#conclude(outcome);
+    else this.client.accept(outcome);
+  }
+
+  // A synchronous schema must not let a later call go first, so it takes no microtask.
+  #startWithInput(input: Schema | readonly Schema[], args: readonly unknown[]): void {
+    const fail = (thrown: unknown): void => this.client.accept(fromThrown(thrown));
+    try {
+      parseInput(this.client, input, args, (parsed) => this.#nextAttempt(parsed))?.catch(fail);
+    } catch (thrown) {
+      fail(thrown);
+    }
   }
 
   #nextAttempt(args: readonly unknown[]): void {
     if (this.client.ended) return;
-    const { dispatcher, interceptors } = this.plan!.settings;
-    this.#args = args;
+    const { interceptors } = this.plan!.settings;
     this.client.attemptBegan(++this.attempt);
-    if (interceptors.length) {
-      void new Interception(this, interceptors).run(args).then(this.#conclude.bind(this));
-    } else if (this.#retry || this.client.checksOutput) {
-      // The user's code comes next, and the promise brings it back into the caller's store.
-      void new Promise<Outcome>((resolve) => {
-        const onEnd = (outcome: Outcome): void =>
-          dispatcher.keepsStore && outcome.isOk() ? this.#conclude(outcome) : resolve(outcome);
-        this.dispatch(this.newAttempt(args, onEnd));
-      }).then(this.#conclude.bind(this));
+    if (interceptors.length || this.#retry || this.client.checksOutput) {
+      // The user's code may come next, and the promise brings it back into the caller's store.
+      void (
+        interceptors.length ? new Interception(this, interceptors).run(args) : this.#runMain(args)
+      ).then(this.#conclude.bind(this, args));
     } else {
       this.dispatch(this.newAttempt(args));
     }
   }
 
+  /** Resolves with Main's outcome. A success that is in the right store already skips that wait. */
+  #runMain(args: readonly unknown[]): Promise<Outcome> {
+    const { keepsStore } = this.plan!.settings.dispatcher;
+    return new Promise((resolve) => {
+      const onEnd = (outcome: Outcome): void =>
+        keepsStore && outcome.isOk() ? this.client.accept(outcome) : resolve(outcome);
+      this.dispatch(this.newAttempt(args, onEnd));
+    });
+  }
+
   /** Gives the audience an attempt's outcome, unless another attempt is to follow. */
-  #conclude(outcome: Outcome): void {
+  #conclude(args: readonly unknown[], outcome: Outcome): void {
     const audience = this.client;
     if (outcome.isOk() || !this.#retry || audience.ended) return audience.accept(outcome);
     this.lastError = outcome.error;
     void pauseBeforeRetry(this, this.#retry).then((again) =>
-      again ? this.#nextAttempt(this.#args!) : audience.accept(outcome),
+      again ? this.#nextAttempt(args) : audience.accept(outcome),
     );
   }
 

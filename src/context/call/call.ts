@@ -40,7 +40,7 @@ export interface CallerSettings {
 /** What a call waits for: its own run, or one that it shares. */
 export interface Work {
   readonly attempt: number;
-  readonly lastError: unknown;
+  readonly lastError?: unknown;
   /** The call has its outcome, and waits no longer. */
   stop(reason: Error | undefined, call: Call): void;
   /** What its handlers must wait for after that, if anything. */

@@ -48,6 +48,8 @@ export interface ActionOptions<R, E = Error, Value = ValueOf<R>> extends Omit<
  *   (error) => console.warn(error),
  * );
  * ```
+ *
+ * @namespace
  */
 export const AsyncAction = {
   start: (

@@ -32,6 +32,8 @@ type OutputOf<T> = [T] extends [never]
  *   timeout: 5_000,
  * });
  * ```
+ *
+ * @namespace
  */
 export const AsyncFunction = {
   start: (

@@ -10,6 +10,8 @@ import { invocableClass, type BoundInvocable, type OpenInvocable } from './invoc
  * ```ts
  * const stop = new InvocableAction0(() => console.log('done'));
  * ```
+ *
+ * @class
  */
 export const InvocableAction0: {
   /** Bound: every argument is given. */
@@ -24,6 +26,8 @@ export const InvocableAction0: {
  * const bound = new InvocableAction1((text: string) => console.log(text), 'done');
  * const open = new InvocableAction1((text: string) => console.log(text));
  * ```
+ *
+ * @class
  */
 export const InvocableAction1: {
   /** Bound: every argument is given. */
@@ -40,6 +44,8 @@ export const InvocableAction1: {
  * const warn = (error: Error, who: string) => console.warn(who, error);
  * const onError = new InvocableAction2(warn, 'customers'); // open
  * ```
+ *
+ * @class
  */
 export const InvocableAction2: {
   /** Bound: every argument is given. */
@@ -56,6 +62,8 @@ export const InvocableAction2: {
  * const show = (total: number, label: string, unit: string) => console.log(label, total, unit);
  * const onSuccess = new InvocableAction3(show, 'Sales', 'EUR'); // open
  * ```
+ *
+ * @class
  */
 export const InvocableAction3: {
   /** Bound: every argument is given. */
@@ -72,6 +80,8 @@ export const InvocableAction3: {
  * const draw = (x: number, y: number, w: number, h: number) => console.log(x, y, w, h);
  * const main = new InvocableAction4(draw, 0, 0, 640, 480); // bound
  * ```
+ *
+ * @class
  */
 export const InvocableAction4: {
   /** Bound: every argument is given. */

@@ -9,6 +9,8 @@ import { invocableClass, type BoundInvocable, type OpenInvocable } from './invoc
  * ```ts
  * const now = new InvocableFunction0(Date.now);
  * ```
+ *
+ * @class
  */
 export const InvocableFunction0: {
   /** Bound: every argument is given. */
@@ -23,6 +25,8 @@ export const InvocableFunction0: {
  * new InvocableFunction1(Math.sqrt, 9).invoke(); // bound: 3
  * new InvocableFunction1(Math.sqrt).invoke(16); // open: 4
  * ```
+ *
+ * @class
  */
 export const InvocableFunction1: {
   /** Bound: every argument is given. */
@@ -39,6 +43,8 @@ export const InvocableFunction1: {
  * new InvocableFunction2(Math.pow, 2, 10).invoke(); // bound: 1024
  * new InvocableFunction2(Math.pow, 2).invoke(5); // open: 25
  * ```
+ *
+ * @class
  */
 export const InvocableFunction2: {
   /** Bound: every argument is given. */
@@ -55,6 +61,8 @@ export const InvocableFunction2: {
  * const clamp = (n: number, min: number, max: number) => Math.min(max, Math.max(min, n));
  * new InvocableFunction3(clamp, 0, 10).invoke(12); // open: 10
  * ```
+ *
+ * @class
  */
 export const InvocableFunction3: {
   /** Bound: every argument is given. */
@@ -71,6 +79,8 @@ export const InvocableFunction3: {
  * const distance = (x: number, y: number, u: number, v: number) => Math.hypot(u - x, v - y);
  * new InvocableFunction4(distance, 0, 0, 3, 4).invoke(); // bound: 5
  * ```
+ *
+ * @class
  */
 export const InvocableFunction4: {
   /** Bound: every argument is given. */

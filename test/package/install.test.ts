@@ -76,11 +76,11 @@ describe('the packed package', () => {
     expect(codec).toMatch(/Copyright.*devalue/);
   });
 
-  it("runs the README's first example", async () => {
+  it.each([0, 1])("runs the README's example %i", async (index) => {
     const readme = readFileSync(join(app, 'node_modules/invocables/README.md'), 'utf8');
-    const [, code] = /```ts\n(.*?)```/s.exec(readme);
+    const [, code] = [...readme.matchAll(/```ts\n(.*?)```/gs)][index];
     const printed = [...code.matchAll(/\/\/ → (.*)/g)].map(([, line]) => `${line}\n`);
-    mkdirSync(join(app, 'readme'));
+    mkdirSync(join(app, 'readme'), { recursive: true });
     // Saved as JavaScript, so that it also runs as it stands without a compiler.
     writeFileSync(join(app, 'readme/first.js'), code);
     expect(printed.length).toBeGreaterThan(0);

@@ -59,21 +59,21 @@ export class Slot {
     if (!lender && limit.queued >= maxQueue) return void waiter.abort(queueFull(waiter, maxQueue));
 
     return new Promise((resolve) => {
-      const counted = lender ? 0 : 1;
+      let counted = lender ? 0 : 1;
       const leave = (): void => {
         limit.queued -= counted;
+        counted = 0;
         for (const place of places) place!.remove();
       };
       const places = sources.map((source) =>
         source.take(() => {
-          if (!waiter.ended) leave();
-          waiting?.remove();
+          leave();
           this.#hold(waiter, source);
           resolve();
         }),
       );
-      const waiting = waiter.onOutcome(leave);
       limit.queued += counted;
+      waiter.onOutcome(leave);
     });
   }
 

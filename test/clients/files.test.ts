@@ -3,9 +3,15 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { describe, expect, it, onTestFinished } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { errorOf } from '../support/recorder.js';
-import { recipe } from './rig.js';
+import { PATIENTLY, recipe } from './rig.js';
+
+// The spy holds on to each handle. Otherwise the garbage collector would close one that leaked.
+vi.mock('node:fs/promises', async (load) => {
+  const fs = await load();
+  return { ...fs, open: vi.fn(fs.open) };
+});
 
 const { files } = await recipe('files.ts');
 
@@ -33,7 +39,7 @@ describe('node:fs/promises', () => {
 
     const reader = await open(path, 'r');
     onTestFinished(() => reader.close());
-    // Reading ends when the writer has been closed.
-    expect(await reader.readFile('utf8')).toBe('');
+    const writer = await open.mock.results[0].value;
+    await expect.poll(() => writer.fd, PATIENTLY).toBe(-1);
   });
 });

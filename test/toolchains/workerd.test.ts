@@ -107,6 +107,13 @@ describeApp('Cloudflare Workers', 'workerd', (app) => {
       expect(await first).toEqual(SUCCESS);
     });
 
+    it("drops the timer that one request set for the next in a rate limit's queue", async () => {
+      const { get, open } = await start();
+      open();
+      const answers = await thrice(() => get('/rate'));
+      expect(answers.filter(([first]) => first === 'timeout')).toHaveLength(1);
+    });
+
     it('drops the calls of a request that has ended, which keep their slots', async () => {
       const { get, open } = await start();
       await get('/abandoned?leave');

@@ -1,3 +1,4 @@
+import { readFile } from 'node:fs/promises';
 import {
   AsyncContext,
   AsyncFunction,
@@ -50,6 +51,21 @@ it("wraps a service, with the app's own neverthrow", async () => {
   expect(call).toBeInstanceOf(ResultAsync);
   expect(await call).toEqual(err('gone'));
   expect(logger.error).toHaveBeenCalledTimes(1);
+});
+
+it("keeps an error of Node's, which is no instance of Jest's Error", async () => {
+  const reading = AsyncFunction.start(() => readFile('missing.txt'));
+  await expect(reading.orThrow()).rejects.toMatchObject({ code: 'ENOENT' });
+});
+
+it("is cancelled by the environment's signal", async () => {
+  const controller = new AbortController();
+  const call = AsyncFunction.start({
+    main: () => new Promise(() => {}),
+    signal: controller.signal,
+  });
+  controller.abort();
+  await expect(call.orThrow()).rejects.toMatchObject({ code: 'cancelled' });
 });
 
 it('has types', () => {

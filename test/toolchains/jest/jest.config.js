@@ -1,4 +1,5 @@
 module.exports = {
+  testTimeout: 30_000,
   projects: ['node', 'jsdom'].map((testEnvironment) => ({
     displayName: testEnvironment,
     preset: 'ts-jest',

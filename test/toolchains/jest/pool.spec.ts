@@ -1,5 +1,11 @@
-import { AsyncContext, remoteTasks, wrapService } from 'invocables';
-import { WorkerPool } from 'invocables/worker';
+import {
+  AsyncContext,
+  AsyncFunction,
+  InvocableFunction1,
+  remoteTasks,
+  wrapService,
+} from 'invocables';
+import { transfer, WorkerPool } from 'invocables/worker';
 import { err, type Result } from 'neverthrow';
 
 interface Tasks {
@@ -21,5 +27,25 @@ it('runs named tasks, whose values and errors come back whole', async () => {
 
   const numbers = Array.from({ length: 500 }, (_, index) => ({ index }));
   expect(await Promise.all(numbers.map((n) => tasks.echo(n).orThrow()))).toEqual(numbers);
+  await dispatcher.close();
+});
+
+it('replaces a thread that never yields, and moves a buffer to the next', async () => {
+  const dispatcher = new WorkerPool({ maxThreads: 1, terminateAfter: 10 });
+  const context = new AsyncContext({ dispatcher });
+  const stuck = AsyncFunction.start({
+    main({ report }) {
+      report('begun');
+      for (;;);
+    },
+    onProgress: (): void => void stuck.cancel(),
+    context,
+  });
+  await expect(stuck.orThrow()).rejects.toMatchObject({ code: 'cancelled' });
+
+  const bytes = new Uint8Array(8);
+  const main = new InvocableFunction1((moved) => moved.length, transfer(bytes, [bytes.buffer]));
+  expect(await AsyncFunction.start({ main, context }).orThrow()).toBe(8);
+  expect(bytes).toHaveLength(0);
   await dispatcher.close();
 });

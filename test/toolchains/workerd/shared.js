@@ -1,5 +1,5 @@
 // Contexts that all requests share. The path chooses one.
-import { AsyncContext, AsyncFunction } from 'invocables';
+import { AsyncContext, AsyncFunction, rateLimit } from 'invocables';
 import { loadPrices } from './shop.js';
 
 const totalTimeout = 20_000;
@@ -10,6 +10,12 @@ const OPTIONS = {
   '/latest': { context: new AsyncContext({ hooks }), key: 'prices' },
   '/macrotask': { context: new AsyncContext({ dispatcher: 'macrotask' }) },
   '/unbounded': { context: new AsyncContext({ concurrency: 1 }) },
+  '/rate': {
+    context: new AsyncContext({
+      interceptors: [rateLimit({ limit: 1, interval: 2_000 })],
+      totalTimeout: 6_000,
+    }),
+  },
   '/abandoned': { context: new AsyncContext({ concurrency: 1, totalTimeout: 500 }) },
 };
 

@@ -89,7 +89,8 @@ export function checkSharing({ key, overlap }: Definition, name: string): void {
 
 /** As in `start`, an option that is `undefined` or `null` counts as left out. */
 export function mergeOptions(base: Definition, changes: Definition = {}): Definition {
-  const merged: Record<string, unknown> = { ...base };
+  // In Node 20, adding fields to a spread copy is several times slower.
+  const merged: Record<string, unknown> = Object.assign({}, base);
   for (const [name, value] of Object.entries(changes)) if (value != null) merged[name] = value;
   if (base.meta && changes.meta) merged.meta = { ...base.meta, ...changes.meta };
   return merged;

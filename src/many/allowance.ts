@@ -15,7 +15,6 @@ export class Allowance {
   readonly #interval: number;
   readonly #starts = new List<number>();
   readonly #queue = new List<() => void>();
-  #stopTimer: (() => void) | undefined;
 
   constructor(limit: number, interval: number) {
     this.#limit = limit;
@@ -27,7 +26,7 @@ export class Allowance {
   }
 
   isOpen(now: number): boolean {
-    return !this.waiting && this.#counted(now) < this.#limit;
+    return !this.waiting && !this.#untilRoom(now);
   }
 
   isIdle(now: number): boolean {
@@ -40,32 +39,36 @@ export class Allowance {
   }
 
   queue(): Turn {
-    let settle!: () => void;
-    const over = new Promise<void>((resolve) => (settle = resolve));
-    const place = this.#queue.add(settle);
-    if (!place.previous) this.#serveFirst();
-    const leave = (): void => {
-      const wasFirst = place === this.#queue.first;
-      place.remove();
-      settle();
-      if (wasFirst) this.#serveFirst();
+    let wake: (() => void) | undefined;
+    let stopTimer: (() => void) | undefined;
+    const place = this.#queue.add(() => wake?.());
+
+    // The waiter sets its own timer, since workerd drops one that another request has set. It looks
+    // at the clock again afterwards, since a timer may fire a little early.
+    const wait = async (): Promise<void> => {
+      while (place.list) {
+        const ms = place.previous ? Infinity : this.#untilRoom(performance.now());
+        if (!ms) return;
+        await new Promise<void>((resolve) => (stopTimer = startTimer(ms, (wake = resolve))));
+      }
     };
-    return { over, leave };
+    const leave = (): void => {
+      const next = place.previous ? undefined : place.next;
+      place.remove();
+      place.value();
+      next?.value();
+      stopTimer?.();
+    };
+    return { over: wait(), leave };
+  }
+
+  #untilRoom(now: number): number {
+    return this.#counted(now) < this.#limit ? 0 : this.#starts.first!.value + this.#interval - now;
   }
 
   #counted(now: number): number {
     const starts = this.#starts;
     while (starts.first && starts.first.value + this.#interval <= now) starts.shift();
     return starts.size;
-  }
-
-  // It looks at the clock again after each timer, since one may fire a little early.
-  #serveFirst(): void {
-    this.#stopTimer?.();
-    if (!this.#queue.first) return;
-    const now = performance.now();
-    if (this.#counted(now) < this.#limit) return this.#queue.first.value();
-    const ms = this.#starts.first!.value + this.#interval - now;
-    this.#stopTimer = startTimer(ms, () => this.#serveFirst());
   }
 }

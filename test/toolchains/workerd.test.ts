@@ -107,11 +107,10 @@ describeApp('Cloudflare Workers', 'workerd', (app) => {
       expect(await first).toEqual(SUCCESS);
     });
 
-    it("drops the timer that one request set for the next in a rate limit's queue", async () => {
+    it('lets requests share a rate limit, if they have a totalTimeout', async () => {
       const { get, open } = await start();
       open();
-      const answers = await thrice(() => get('/rate'));
-      expect(answers.filter(([first]) => first === 'timeout')).toHaveLength(1);
+      expect(await thrice(() => get('/rate'))).toEqual([SUCCESS, SUCCESS, SUCCESS]);
     });
 
     it('drops the calls of a request that has ended, which keep their slots', async () => {

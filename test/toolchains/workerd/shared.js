@@ -12,8 +12,8 @@ const OPTIONS = {
   '/unbounded': { context: new AsyncContext({ concurrency: 1 }) },
   '/rate': {
     context: new AsyncContext({
-      interceptors: [rateLimit({ limit: 1, interval: 2_000 })],
-      totalTimeout: 6_000,
+      interceptors: [rateLimit({ limit: 1, interval: 500 })],
+      totalTimeout,
     }),
   },
   '/abandoned': { context: new AsyncContext({ concurrency: 1, totalTimeout: 500 }) },

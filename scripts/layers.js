@@ -10,7 +10,7 @@ const SRC = fileURLToPath(new URL('../src', import.meta.url));
  */
 const LAYERS = [
   ['index'],
-  ['bullmq', 'otel'],
+  ['bullmq', 'devtools', 'otel', 'react'],
   ['async-action', 'async-function', 'logging', 'many', 'policies', 'services'],
   ['context'],
   ['context/call'],

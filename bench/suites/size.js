@@ -1,4 +1,4 @@
-// What the core adds to a web page.
+// What the core and the React hooks add to a web page.
 import { fileURLToPath } from 'node:url';
 import { gzipSync } from 'node:zlib';
 import { build } from 'esbuild';
@@ -6,6 +6,11 @@ import { build } from 'esbuild';
 export const rounds = 1;
 
 export const CEILING = 12_000;
+export const HOOKS_CEILING = 1_500;
+
+const CORE = `export {
+  AsyncAction, AsyncFunction, AsyncContext, InvocableFunction1, InvocableAction2,
+} from 'invocables';`;
 
 async function gzippedBytes(contents) {
   const { outputFiles } = await build({
@@ -15,21 +20,20 @@ async function gzippedBytes(contents) {
     format: 'esm',
     target: 'es2022',
     // The thread pool is a lazy chunk, which only `dispatcher: 'worker'` loads.
-    external: ['*/shared-pool.js'],
+    external: ['*/shared-pool.js', 'react'],
     write: false,
   });
   return gzipSync(outputFiles[0].contents, { level: 9 }).length;
 }
 
 export const contestants = {
-  core: () =>
-    gzippedBytes(`export {
-      AsyncAction, AsyncFunction, AsyncContext, InvocableFunction1, InvocableAction2,
-    } from 'invocables';`),
+  core: () => gzippedBytes(CORE),
+  hooks: async () =>
+    (await gzippedBytes(`${CORE} export * from 'invocables/react';`)) - (await gzippedBytes(CORE)),
   neverthrow: () => gzippedBytes("export { ResultAsync, err, ok } from 'neverthrow';"),
 };
 
-export function report({ core, neverthrow }) {
+export function report({ core, hooks, neverthrow }) {
   const bytes = (count) => `${count.toLocaleString('en')} bytes`;
   return [
     [
@@ -39,5 +43,11 @@ export function report({ core, neverthrow }) {
       core <= CEILING,
     ],
     ['neverthrow alone', bytes(neverthrow)],
+    [
+      'what the React hooks add',
+      bytes(hooks),
+      `at most ${bytes(HOOKS_CEILING)}`,
+      hooks <= HOOKS_CEILING,
+    ],
   ];
 }

@@ -9,26 +9,26 @@ const list = (folder, ending) =>
   readdirSync(join(ROOT, folder), { recursive: true })
     .filter((path) => path.endsWith(ending))
     .map((path) => join(folder, path));
-const blocksOf = (text) => [...text.matchAll(/```ts\n(.*?)```/gs)].map(([, code]) => code);
+const blocksOf = (text) => [...text.matchAll(/```(tsx?)\n(.*?)```/gs)];
 
 /** A block that begins with a comment such as `// tasks.ts` gets that name, so others can import it. */
 function pageSamples(path) {
-  return blocksOf(read(path)).map((code, index) => {
-    const name = /^\/\/ ([\w-]+\.ts)\b/.exec(code)?.[1] ?? `${index + 1}.ts`;
+  return blocksOf(read(path)).map(([, extension, code], index) => {
+    const name = /^\/\/ ([\w-]+\.tsx?)\b/.exec(code)?.[1] ?? `${index + 1}.${extension}`;
     return [join(path, name), code];
   });
 }
 
 /** An example in TSDoc leaves out the imports of the package's own names. */
 function commentSamples(path) {
-  return blocksOf(read(path).replace(/^\s*\* ?/gm, '')).map((code, index) => {
+  return blocksOf(read(path).replace(/^\s*\* ?/gm, '')).map(([, extension, code], index) => {
     const imports = ENTRIES.map(({ name: entry, path: file }) => {
       const exported = [...read(`src/${file}.ts`).matchAll(/export (?:type )?\{(.*?)\}/gs)];
       const names = exported.flatMap(([, within]) => within.replace(/\btype /g, '').match(/\w+/g));
       const isMissing = (name) => !new RegExp(`import.*\\b${name}\\b`).test(code);
       return `import { ${names.filter(isMissing).join(', ')} } from '${entry}';`;
     });
-    return [join(path, `${index + 1}.ts`), `${imports.join(' ')}\n${code}`];
+    return [join(path, `${index + 1}.${extension}`), `${imports.join(' ')}\n${code}`];
   });
 }
 
@@ -40,11 +40,15 @@ async function typeCheck(samples, include = []) {
     mkdirSync(dirname(join(folder, path)), { recursive: true });
     writeFileSync(join(folder, path), code);
   }
-  const compilerOptions = { moduleDetection: 'force', allowImportingTsExtensions: true };
+  const compilerOptions = {
+    moduleDetection: 'force',
+    allowImportingTsExtensions: true,
+    jsx: 'react-jsx',
+  };
   const config = {
     extends: '../test/tsconfig.json',
     compilerOptions,
-    include: ['**/*.ts', ...include],
+    include: ['**/*.ts', '**/*.tsx', ...include],
   };
   writeFileSync(join(folder, 'tsconfig.json'), JSON.stringify(config));
   const tsc = join(ROOT, 'node_modules/typescript/bin/tsc');
@@ -64,6 +68,11 @@ describe('the code that users read', { timeout: 180_000 }, () => {
 
   it('would be caught if it did not', async () => {
     const wrong = "import { AsyncContext } from 'invocables'; new AsyncContext({ timeout: '1s' });";
-    expect(await typeCheck([['wrong.ts', wrong]])).toMatch(/wrong\.ts.*TS2322/);
+    const complaints = await typeCheck([
+      ['wrong.ts', wrong],
+      ['wrong-tag.tsx', '<p id={1} />;'],
+    ]);
+    expect(complaints).toMatch(/wrong\.ts.*TS2322/);
+    expect(complaints).toMatch(/wrong-tag\.tsx.*TS2322/);
   });
 });

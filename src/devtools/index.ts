@@ -1,0 +1,6 @@
+/**
+ * A time line of a context's calls, for any web page.
+ *
+ * @module invocables/devtools
+ */
+export { timeline } from './timeline.js';

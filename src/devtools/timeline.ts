@@ -1,0 +1,74 @@
+import { checkCount, checkOptions, mustBe } from '../check-options.js';
+import type { Hooks } from '../context/call/hooks.js';
+import type { CallInfo } from '../job/call-info.js';
+import { List } from '../primitives/list.js';
+import { Trace } from './trace.js';
+import { View } from './view.js';
+
+/** The time line skips the time when no call runs, and leaves this much of a gap. */
+const GAP_MS = 60;
+
+/**
+ * Draws each call as a bar inside `element`, and returns the hooks to give to a context. It shows
+ * names, phases and outcomes, but no arguments or values.
+ *
+ * @example
+ * ```ts
+ * const pane = document.body.appendChild(document.createElement('div'));
+ * const context = new AsyncContext({ hooks: timeline(pane, { max: 50 }) });
+ * ```
+ */
+export function timeline(
+  // Read from globalThis, so that the declaration also compiles without the DOM's types.
+  element: typeof globalThis extends { Element: { prototype: infer E } } ? E : never,
+  options?: {
+    /** How many of the latest calls are kept. 200 by default. */
+    max?: number | undefined;
+  },
+): Hooks {
+  const isElement = typeof (element as Partial<Element> | null)?.attachShadow === 'function';
+  mustBe(isElement, "timeline's first argument", 'an element', element);
+  checkOptions(options ?? {}, { max: checkCount(1) }, 'timeline');
+  const max = options?.max ?? 200;
+
+  const view = new View(element);
+  const kept = new List<Trace>();
+  const unfinished = new Map<CallInfo, Trace>();
+  let skipped = 0;
+  let idleSince = 0;
+  let frameIsDue = false;
+  const now = (): number => (unfinished.size ? performance.now() - skipped : idleSince);
+
+  // Hooks only take notes. The page is touched once a frame, however many calls there are.
+  function drawSoon(): void {
+    if (frameIsDue) return;
+    frameIsDue = true;
+    requestAnimationFrame(() => {
+      frameIsDue = false;
+      const traces: Trace[] = [];
+      for (let link = kept.first; link; link = link.next) traces.push(link.value);
+      view.draw(traces, now());
+      if (element.isConnected && traces.some(({ end }) => end === undefined)) drawSoon();
+    });
+  }
+
+  // There is no onError hook, since that would keep unhandled failures off the console.
+  return {
+    onStart(call) {
+      // A context and one that extends it may both have been given these hooks.
+      if (unfinished.has(call)) return;
+      if (!unfinished.size) skipped = performance.now() - idleSince - GAP_MS;
+      const trace = new Trace(call, performance.now() - skipped);
+      unfinished.set(call, trace);
+      kept.add(trace);
+      if (kept.size > max) kept.shift();
+      drawSoon();
+    },
+    onRetry: (call, _, delayMs) => unfinished.get(call)?.retry(now(), delayMs),
+    onFinally(call, result) {
+      unfinished.get(call)?.finish((idleSince = now()), result.isErr() && result.error);
+      unfinished.delete(call);
+      drawSoon();
+    },
+  };
+}

@@ -1,0 +1,43 @@
+import { useMemo } from 'react';
+import { mustBe, type Check } from '../check-options.js';
+import type { Operation } from '../context/call/operation.js';
+import type { ErrorOf, ValueOf } from '../outcome.js';
+import type { CallState } from './call-state.js';
+import type { HookOptions } from './runner.js';
+import { useRunner } from './use-runner.js';
+
+const cancelOnUnmount: Check = (value, name) =>
+  mustBe(typeof value === 'boolean', name, 'a boolean', value);
+
+/**
+ * Gives a component `run`, which starts a call, and the state of the newest one. It is for what an
+ * event starts, such as a write. `fn` is a wrapped method, a defined call or a plain function.
+ *
+ * @example
+ * ```tsx
+ * declare const api: { remove: DefinedCall<[id: number], void> };
+ *
+ * function Delete({ id }: { id: number }) {
+ *   const remove = useCall(api.remove, { overlap: 'drop' });
+ *   return <button onClick={() => remove.run(id)}>{remove.error?.message ?? 'Delete'}</button>;
+ * }
+ * ```
+ */
+export function useCall<Args extends readonly unknown[], R, P = unknown>(
+  fn: (...args: Args) => R,
+  options?: HookOptions<R, P> & {
+    /** Cancels the calls when the component unmounts. By default they go on, so no write is lost. */
+    cancelOnUnmount?: boolean | undefined;
+  },
+): CallState<ValueOf<R>, ErrorOf<R> | Error, P> & {
+  /** Starts a call. Like `cancel` and `reset`, it is the same function in every render. */
+  readonly run: (...args: Args) => Operation<ValueOf<R>, ErrorOf<R> | Error>;
+  /** Cancels all of this hook's unfinished calls. */
+  readonly cancel: () => void;
+  /** Goes back to `'idle'` and forgets `lastValue`. Unfinished calls go on, but are not shown. */
+  readonly reset: () => void;
+};
+export function useCall(fn: unknown, options?: unknown): unknown {
+  const [{ run, cancel, reset }, [state]] = useRunner('useCall', fn, options, { cancelOnUnmount });
+  return useMemo(() => ({ ...state, run, cancel, reset }), [state, run, cancel, reset]);
+}

@@ -71,3 +71,10 @@ it('refuses options and handlers that do not fit', () => {
   // @ts-expect-error The value is a number.
   useCall(api.volume, { onSuccess: (value: string) => value });
 });
+
+it('types an overloaded method by its last signature', () => {
+  const files = wrapService(
+    {} as { read(path: string): Uint8Array; read(path: string, as: 'text'): string },
+  );
+  expectTypeOf(useLoad(files.read, ['a', 'text']).value).toEqualTypeOf<string | undefined>();
+});

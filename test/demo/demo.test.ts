@@ -17,6 +17,12 @@ describeInChromium('the demo', (open) => {
       server: { port: 0, watch: null },
     });
     url = (await server.listen()).resolvedUrls.local[0];
+    // Vite bundles React at first use, which must not count against the first test's time.
+    await server.warmupRequest('/src/main.tsx');
+    await server.waitForRequestsIdle();
+    await server.environments.client.depsOptimizer.scanProcessing;
+    const { discovered } = server.environments.client.depsOptimizer.metadata;
+    await Promise.all(Object.values(discovered).map(({ processing }) => processing));
   });
   afterAll(() => server.close());
 
@@ -42,7 +48,8 @@ describeInChromium('the demo', (open) => {
     await eventually(names).toEqual([]);
     await press('Restore samples');
     await eventually(names).toHaveLength(6);
-    expect(await outcomes()).toEqual(Array(7).fill('succeeded'));
+    // Each of the three loads is a search and its child.
+    await eventually(outcomes).toEqual(Array(10).fill('succeeded'));
     expect(complaints).toEqual([]);
   });
 
@@ -60,11 +67,10 @@ describeInChromium('the demo', (open) => {
         setTimeout(() => (window.answered = true), 100);
         return Response.json(body);
       };
-      const volume = document.getElementById('volume');
       window.shown = [];
-      new MutationObserver(() => window.shown.push(volume.textContent)).observe(volume, {
-        childList: true,
-      });
+      const note = () => window.shown.push(document.getElementById('volume').textContent);
+      const everything = { childList: true, characterData: true, subtree: true };
+      new MutationObserver(note).observe(document.getElementById('details'), everything);
     });
 
     await press(/Alder/);
@@ -75,7 +81,7 @@ describeInChromium('the demo', (open) => {
     answer.resolve();
     await page.waitForFunction(() => window.answered);
     expect(await page.evaluate(() => window.shown)).toEqual(['Loading…', 'Loading…', '€96,400']);
-    expect((await outcomes())[1]).toMatch(/^superseded/);
+    await eventually(async () => (await outcomes())[1]).toMatch(/^cancelled/);
     expect(complaints).toEqual([]);
   });
 
@@ -87,7 +93,7 @@ describeInChromium('the demo', (open) => {
     await press('Delete');
     await eventually(text('#notice')).toMatch(/Could not delete Dune Optics.*503/);
     expect(await names()).toContain('Dune Optics');
-    expect((await outcomes())[0]).toBe('failed ×3');
+    await eventually(async () => (await outcomes())[0]).toBe('failed ×3');
     const phases = await page
       .locator('#calls li:first-child i')
       .evaluateAll((all) => all.map((i) => i.className));
@@ -105,7 +111,8 @@ describeInChromium('the demo', (open) => {
     await page.route('**/sales-volume', () => {});
     await press(/Ember/);
     await eventually(text('#notice')).toContain('took too long');
-    expect([await text('#volume')(), (await outcomes())[0]]).toEqual(['Unavailable', 'timeout ×3']);
+    expect(await text('#volume')()).toBe('Unavailable');
+    await eventually(async () => (await outcomes())[0]).toBe('timeout ×3');
   });
 
   it('shows markup in a name as text', async () => {
@@ -116,6 +123,36 @@ describeInChromium('the demo', (open) => {
     await press('Delete');
     await eventually(text('#notice')).toBe(`Deleted ${HOSTILE}.`);
     expect(await page.locator('img').count()).toBe(0);
+    expect(complaints).toEqual([]);
+  });
+
+  it('searches once the typing pauses', async () => {
+    const { page, complaints, names, outcomes } = await visit();
+    let requests = 0;
+    page.on('request', (request) => (requests += request.url().endsWith('/customers')));
+    await page.clock.install();
+    await page.clock.pauseAt(Date.now() + 60_000);
+    await page.getByRole('searchbox', { name: 'Search' }).pressSequentially('LYO');
+    await page.clock.resume();
+    await eventually(names).toEqual(['Cobalt Cycles']);
+    await eventually(async () => (await outcomes()).slice(0, 4).join()).toBe(
+      'succeeded,succeeded,superseded,superseded',
+    );
+    expect([requests, complaints]).toEqual([1, []]);
+  });
+
+  it('finishes a delete for its own customer when another has been selected', async () => {
+    const { page, complaints, names, text, press } = await visit();
+    const answer = gate();
+    await page.route('**/customers/2', (route) => answer.then(() => route.continue()));
+    await press(/Bluefin/);
+    await press('Delete');
+    await press('Delete');
+    await press(/Cobalt/);
+    answer.resolve();
+    await eventually(text('#notice')).toBe('Deleted Bluefin Logistics.');
+    expect(await names()).not.toContain('Bluefin Logistics');
+    expect(await text('#name')()).toBe('Cobalt Cycles');
     expect(complaints).toEqual([]);
   });
 
@@ -136,11 +173,14 @@ describeInChromium('the demo', (open) => {
     'counts primes on a %s',
     async (dispatcher) => {
       const { page, complaints, text, press } = await visit();
-      await page.selectOption('#dispatcher', dispatcher);
+      await page.selectOption('select', dispatcher);
       await press('Count');
       await eventually(text('#primes-result')).toMatch(/^348,513 primes/);
-      expect(await page.locator('#progress').evaluate((bar) => bar.position)).toBe(1);
-      expect(await text('#calls li:first-child small')()).toBe(dispatcher);
+      await eventually(() => page.locator('progress').evaluate((bar) => bar.position)).toBe(1);
+      const grandchildren = page.locator('#calls [aria-level="3"] .call');
+      await eventually(() => grandchildren.allTextContents()).toEqual(
+        Array(5).fill(`countPrimes ${dispatcher}`),
+      );
       expect(await text('#frame')()).toMatch(/^Longest frame: \d+ ms$/);
       expect(complaints).toEqual([]);
     },
@@ -150,15 +190,17 @@ describeInChromium('the demo', (open) => {
   it('cancels the count', async () => {
     const { page, complaints, text, outcomes } = await visit();
     await page.evaluate(() => {
-      const cancel = () => document.getElementById('cancel').click();
-      new MutationObserver(cancel).observe(document.getElementById('progress'), {
-        attributes: true,
-      });
-      document.getElementById('count').click();
+      const button = document.getElementById('count');
+      const observer = new MutationObserver(() => (observer.disconnect(), button.click()));
+      observer.observe(document.querySelector('progress'), { attributeFilter: ['value'] });
+      button.click();
     });
     await eventually(text('#primes-result')).toBe('Cancelled.');
-    expect((await outcomes()).slice(0, 5)).toEqual(Array(5).fill('cancelled'));
-    expect(await page.isEnabled('#count')).toBe(true);
+    // The count, its map, and the three parts that had started.
+    await eventually(async () => (await outcomes()).slice(0, 5)).toEqual(
+      Array(5).fill('cancelled'),
+    );
+    expect(await text('#count')()).toBe('Count');
     expect(complaints).toEqual([]);
   });
 

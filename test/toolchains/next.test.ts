@@ -98,6 +98,16 @@ function describeBuild(app, bundler) {
   });
 
   describeInChromium('in a page', (open) => {
+    it('hydrates a client component that uses both hooks', { timeout: 60_000 }, async () => {
+      const served = await (await fetch(`${origin}/hooks`)).text();
+      expect(served).toContain('<p>running</p><button>idle</button>');
+      const { page, complaints } = await open(`${origin}/hooks`);
+      await page.waitForSelector('p:text-is("42")');
+      await page.click('button');
+      await page.waitForSelector('button:text-is("84")');
+      expect(complaints).toEqual([]);
+    });
+
     // Each of these pages shows JSON in an <output> once its button is clicked.
     it.each([
       ['/client', { ...IN_PROCESS, worker: PHASES }],

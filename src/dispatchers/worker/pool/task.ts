@@ -4,7 +4,7 @@ import type { AnyFunction } from '../../../invocables/invocable.js';
 import type { Job } from '../../../job/dispatcher.js';
 import { taskOf } from '../../../tasks/define-tasks.js';
 import { notCloneable, wrap } from '../wire/parcel.js';
-import type { Code, Envelope } from '../wire/protocol.js';
+import type { Code, Envelope, WantedScope } from '../wire/protocol.js';
 import type { Moves } from '../wire/transfer.js';
 import { areSmallAndPlain } from '../wire/weight.js';
 
@@ -59,6 +59,11 @@ function codeOf(fn: AnyFunction, served: boolean): Code {
   return code;
 }
 
+function scopeOf({ args, id, attempt, headers }: Job): WantedScope {
+  const at = [...args.keys()].filter((index) => args[index] === callScope);
+  return headers ? { at, id, attempt, headers } : { at, id, attempt };
+}
+
 /** `served` says whether the threads know tasks by name. Throws what the call should fail with. */
 export function prepareTask(job: Job, order: number, served: boolean): Task {
   const code = codeOf(job.fn, served);
@@ -76,8 +81,7 @@ export function prepareTask(job: Job, order: number, served: boolean): Task {
     const scoped = args.includes(callScope);
     if (!scoped && areSmallAndPlain(args)) return task;
 
-    const at = [...args.keys()].filter((index) => args[index] === callScope);
-    const scope = scoped ? { at, id: job.id, attempt: job.attempt } : undefined;
+    const scope = scoped ? scopeOf(job) : undefined;
     const { parcel, moves, small } = wrap(args.map((arg) => (arg === callScope ? null : arg)));
     return { ...task, envelope: { args: parcel, scope }, moves, small };
   } catch (cause) {

@@ -122,9 +122,7 @@ export class Runner {
   #open(ticket: number, { args: parcel, scope: wanted }: Envelope): unknown[] {
     const args = unwrap(...parcel) as unknown[];
     if (wanted) {
-      const scope = new TaskScope(wanted.id, wanted.attempt, (value) =>
-        this.#report(ticket, value),
-      );
+      const scope = new TaskScope(wanted, (value) => this.#report(ticket, value));
       for (const index of wanted.at) args[index] = scope;
       this.#scoped = { ticket, scope };
     }

@@ -1,15 +1,18 @@
 import type { CallScope } from '../../../invocables/call-scope.js';
+import type { WantedScope } from '../wire/protocol.js';
 
 /** The `CallScope` of a task on a thread. */
 export class TaskScope implements CallScope {
   readonly id: string;
   readonly attempt: number;
+  readonly headers: CallScope['headers'];
   readonly report: CallScope['report'];
   #controller: AbortController | undefined;
 
-  constructor(id: string, attempt: number, report: CallScope['report']) {
+  constructor({ id, attempt, headers }: WantedScope, report: CallScope['report']) {
     this.id = id;
     this.attempt = attempt;
+    this.headers = Object.freeze(headers);
     this.report = report;
   }
 

@@ -1,5 +1,6 @@
 // What a pool and its threads say to each other, on every platform. Messages are arrays because a
 // structured clone of one is much cheaper than that of an object with named fields.
+import type { Job } from '../../../job/dispatcher.js';
 import type { PartlyPacked } from '../../../transport/pack.js';
 
 /** Raised when the messages change, so that two versions of the package do not misread each other. */
@@ -29,8 +30,15 @@ export type Parcel = [value: unknown, packed?: PartlyPacked];
 /** The arguments of a task that has a scope, or more than a little plain data. */
 export interface Envelope {
   args: Parcel;
-  /** Where the live scope goes, and what it holds. */
-  scope: { at: number[]; id: string; attempt: number } | undefined;
+  scope: WantedScope | undefined;
+}
+
+/** Where among the arguments the live scope goes, and what it holds. */
+export interface WantedScope {
+  at: number[];
+  id: string;
+  attempt: number;
+  headers?: Job['headers'];
 }
 
 /** In a batch, stands where the number of arguments would, and is followed by an envelope. */

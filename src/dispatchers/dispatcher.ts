@@ -1,1 +1,0 @@
-export type { Dispatcher, Job } from '../job/dispatcher.js';

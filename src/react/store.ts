@@ -7,7 +7,7 @@ import { stateOf, type AnyState } from './call-state.js';
 export type LoadArgs = readonly unknown[] | null;
 
 /** A state, and for `useLoad` the arguments that it belongs to. */
-export type Snapshot = readonly [AnyState, LoadArgs];
+export type Snapshot = [AnyState, LoadArgs];
 
 /** The calls of one hook, and the state that they add up to. React reads it as an external store. */
 export interface Store {
@@ -19,6 +19,8 @@ export interface Store {
   readonly reset: () => void;
   /** Cancels the calls so far. Those that follow are for `args`. */
   readonly turnTo: (args: LoadArgs) => void;
+  /** Replaces the arguments with others of the same content, which needs no render. */
+  readonly renew: (args: LoadArgs) => void;
 }
 
 interface Entry {
@@ -115,5 +117,6 @@ export function createStore(): Store {
       cancel('superseded', 'a newer load');
       publish();
     },
+    renew: (sameArgs) => void (snapshot[1] = args = sameArgs),
   };
 }

@@ -36,7 +36,10 @@ export function useLoad(fn: unknown, given: unknown, options?: unknown): unknown
 
   const reload = useMemo(() => () => load(runner, runner.read()[1]), [runner]);
   useEffect(() => {
-    if (!sameData(args, runner.read()[1])) load(runner, args);
+    // Main may change the objects that it is given, and they would then differ from every render's.
+    // A load causes a render before Main runs, so that render's objects are kept in their place.
+    if (sameData(args, runner.read()[1])) runner.renew(args);
+    else load(runner, args);
   });
 
   // A render with new arguments comes before that effect, and must not show the earlier call.

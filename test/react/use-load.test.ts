@@ -1,5 +1,5 @@
 import { expect, it, vi } from 'vitest';
-import { hang } from '../support/time.js';
+import { hang, nextTurn } from '../support/time.js';
 import { controlled, describeOnReact, eventually, quiet } from './kit.js';
 
 describeOnReact('useLoad', (kit) => {
@@ -85,6 +85,35 @@ describeOnReact('useLoad', (kit) => {
     hook.update({ make: () => other });
     await hook.reaches({ value: 2 });
   });
+
+  it('does not load again because Main has changed an argument', async () => {
+    let calls = 0;
+    const list = async (query) => {
+      query.limit ??= 10;
+      await nextTurn();
+      return ++calls;
+    };
+    const hook = mountHook(({ page }) => useLoad(list, [{ page }]), { page: 1 });
+    await hook.reaches({ value: 1 });
+    hook.now().reload();
+    await hook.reaches({ value: 2 });
+    hook.update({ page: 2 });
+    await hook.reaches({ value: 3 });
+    await quiet();
+    expect(calls).toBe(3);
+  });
+
+  it.each(['latest', 'drop', 'trailing', 'queue', 'share'])(
+    "lets the latest win also with overlap '%s'",
+    async (overlap) => {
+      const get = controlled();
+      const hook = mountHook(({ id }) => useLoad(get, [id], { overlap }), { id: 1 });
+      await get.nth(0);
+      hook.update({ id: 2 });
+      (await get.nth(1)).resolve('second');
+      await hook.reaches({ value: 'second', pending: 0 });
+    },
+  );
 
   it('reloads with the current arguments and function, through one reload', async () => {
     const hook = mountHook(({ id, tag }) => useLoad((n) => tag + n, [id]), { id: 1, tag: 'a' });

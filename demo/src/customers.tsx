@@ -34,6 +34,8 @@ export function Customers() {
 
   const rows = list.lastValue?.filter(({ id }) => !deleted.includes(id)) ?? [];
   const selected = rows.find(({ id }) => id === selectedId);
+  // Otherwise a deleted customer would come back selected with the samples.
+  if (selectedId && !selected) select(undefined);
 
   function forget() {
     const focused = document.activeElement;
@@ -46,7 +48,12 @@ export function Customers() {
     <section id="customers" aria-label="Customers">
       <div className="controls">
         <h2>Customers</h2>
-        <input type="search" placeholder="Search" onChange={(e) => setText(e.target.value)} />
+        <input
+          type="search"
+          aria-label="Search"
+          placeholder="Search"
+          onChange={(e) => setText(e.target.value)}
+        />
         <button id="restore" onClick={() => (notice.say(''), restore.run())}>
           Restore samples
         </button>

@@ -41,7 +41,7 @@ li {
 .bar .on-finally { min-width: 3px; margin-left: 9px; }
 
 @container (width < 680px) {
-  li { grid-template-columns: minmax(0, 1fr) fit-content(8em) auto; }
+  li { grid-template-columns: minmax(0, 1fr) fit-content(8em) minmax(4.4em, auto); }
   .bar { grid-area: 2 / 1 / auto / -1; margin-block: 3px; }
   .span { width: 100%; }
   small { display: none; }

@@ -1,3 +1,5 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createServer } from 'vite';
 import { afterAll, beforeAll, expect, it } from 'vitest';
@@ -9,22 +11,25 @@ const HOSTILE = '<img src=x onerror=alert(1)>';
 const eventually = (read) => expect.poll(read, { timeout: 25_000 });
 
 describeInChromium('the demo', (open) => {
-  let server, url;
+  let cacheDir, server, url;
   beforeAll(async () => {
+    // As in a fresh clone, Vite has bundled nothing yet.
+    cacheDir = mkdtempSync(join(tmpdir(), 'invocables-demo-'));
     server = await createServer({
       root: join(ROOT, 'demo'),
+      cacheDir,
       logLevel: 'error',
       server: { port: 0, watch: null },
     });
     url = (await server.listen()).resolvedUrls.local[0];
-    // Vite bundles React at first use, which must not count against the first test's time.
-    await server.warmupRequest('/src/main.tsx');
-    await server.waitForRequestsIdle();
-    await server.environments.client.depsOptimizer.scanProcessing;
-    const { discovered } = server.environments.client.depsOptimizer.metadata;
-    await Promise.all(Object.values(discovered).map(({ processing }) => processing));
+    // This answers once React is bundled, which must not count against the first test's time.
+    const main = await (await fetch(`${url}src/main.tsx`)).text();
+    await fetch(new URL(/"([^"]*react-dom_client[^"]*)"/.exec(main)[1], url));
   });
-  afterAll(() => server.close());
+  afterAll(async () => {
+    await server.close();
+    rmSync(cacheDir, { recursive: true });
+  });
 
   async function visit(options) {
     await fetch(`${url}api/customers/restore`, { method: 'POST' });
@@ -48,6 +53,7 @@ describeInChromium('the demo', (open) => {
     await eventually(names).toEqual([]);
     await press('Restore samples');
     await eventually(names).toHaveLength(6);
+    expect(await text('#details')()).toBe('Select a customer.');
     // Each of the three loads is a search and its child.
     await eventually(outcomes).toEqual(Array(10).fill('succeeded'));
     expect(complaints).toEqual([]);

@@ -21,7 +21,7 @@ type OutputOf<T> = [T] extends [never]
     : Record<'output', Schema<unknown, T>>;
 
 /**
- * Starts calls that have a value.
+ * Starts calls that have a value. `start` runs Main, then OnSuccess or OnError, then OnFinally.
  *
  * @example
  * ```ts

@@ -21,7 +21,9 @@ export type ErrorCode =
   | 'not-self-contained'
   | 'unknown-task'
   | 'remote-unavailable'
-  | 'too-large';
+  | 'too-large'
+  | 'unknown-job'
+  | 'job-conflict';
 
 // A registered symbol is the same in every copy of the package, which a class is not.
 const BRAND = Symbol.for('invocables.error');

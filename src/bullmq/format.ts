@@ -1,9 +1,13 @@
 import { err, ok } from 'neverthrow';
 import { z } from 'zod';
 import { isObject } from '../check-options.js';
-import { isInvocableError, ValidationError } from '../errors.js';
+import { InvocableError, isInvocableError, ValidationError } from '../errors.js';
 import { callScope } from '../invocables/call-scope.js';
+import type { AnyFunction } from '../invocables/invocable.js';
+import type { Job } from '../job/dispatcher.js';
+import { addHeaders, type JobHeaders } from '../job/headers.js';
 import { isError, type Outcome } from '../outcome.js';
+import { taskOf } from '../tasks/define-tasks.js';
 import { decode, encode } from './codec.js';
 
 /** Jobs outlive releases: a later version must read this one, and answer its jobs in it. */
@@ -11,6 +15,14 @@ export const VERSION = 1;
 
 /** Far more than a call has, and few enough to spread onto the stack. */
 const MAX_ARGUMENTS = 10_000;
+
+function areHeaders(headers: unknown): boolean {
+  try {
+    return !!addHeaders(undefined, headers as JobHeaders);
+  } catch {
+    return false;
+  }
+}
 
 const JOB = z.object({
   version: z.literal(VERSION),
@@ -22,6 +34,7 @@ const JOB = z.object({
   deadline: z.number().nullable(),
   retention: z.int().min(1),
   dropsValue: z.boolean().optional(),
+  headers: z.custom<JobHeaders>(areHeaders, 'Expected text fields, 8 KiB at most.').optional(),
 });
 
 const REPLY = z.discriminatedUnion('kind', [
@@ -44,6 +57,11 @@ export type Reply =
   | { kind: 'unreadable'; error: Error };
 
 export const DROPPED = JSON.stringify({ version: VERSION, kind: 'dropped' });
+
+/** The reply of a submitted job that the operation with this id has withdrawn. */
+export function withdrawnBy(by: string): string {
+  return JSON.stringify({ version: VERSION, kind: 'dropped', by });
+}
 
 const CODES = { job: 'invalid-input', reply: 'invalid-output' } as const;
 type Subject = keyof typeof CODES;
@@ -76,14 +94,37 @@ function parsing<T>(subject: Subject, path: string[], parse: () => T): T {
   }
 }
 
-export function writeArguments(
-  args: readonly unknown[],
+/** Throws if this is no named task. */
+export function taskNameOf(fn: AnyFunction): string {
+  const task = taskOf(fn);
+  if (task) return task.name;
+  throw new InvocableError(
+    'unknown-task',
+    'Main is an inline function, and source code is never sent over a network. Name it ' +
+      'with defineTasks, and pass those tasks to serveQueue.',
+  );
+}
+
+type Work = Pick<Job, 'fn' | 'args' | 'id' | 'attempt' | 'dropsValue' | 'headers'>;
+
+/** Throws if Main cannot be sent. */
+export function writeEnvelope(
+  { fn, args, id, attempt, dropsValue, headers }: Work,
+  retention: number,
   maxBytes: number,
-): Pick<Envelope, 'args' | 'scope'> {
+): Omit<Envelope, 'deadline'> {
+  const task = taskNameOf(fn);
   const data = args.map((arg) => (arg === callScope ? undefined : arg));
   return {
+    version: VERSION,
+    task,
+    id,
+    attempt,
     args: encode(data, 'The list of arguments', maxBytes),
     scope: args.flatMap((arg, index) => (arg === callScope ? index : [])),
+    retention,
+    ...(dropsValue && { dropsValue }),
+    ...(headers && { headers }),
   };
 }
 
@@ -111,21 +152,36 @@ export function writeReply(kind: keyof typeof NAMES, value: unknown, maxBytes: n
   return JSON.stringify({ version: VERSION, kind, value: encode(value, NAMES[kind], maxBytes) });
 }
 
-/** An outcome that cannot cross becomes the error that says so, unless nobody wants its value. */
-export function writeOutcome(outcome: Outcome, maxBytes: number, dropsValue = false): string {
+/** Throws if the value cannot cross, unless nobody wants it. */
+export function writeValue(value: unknown, maxBytes: number, dropsValue = false): string {
   try {
-    return outcome.isOk()
-      ? writeReply('ok', outcome.value, maxBytes)
-      : writeReply('err', outcome.error, maxBytes);
-  } catch (thrown) {
-    if (dropsValue && outcome.isOk()) return writeReply('ok', undefined, Infinity);
-    const refusal = thrown as Error;
-    // What the task failed with must not be lost, and no cause may make this too large in turn.
-    const cause = outcome.isErr() && isError(outcome.error) ? outcome.error : refusal.cause;
-    if (isError(cause)) refusal.cause = summary(cause);
-    else delete refusal.cause;
-    return writeReply('err', refusal, Infinity);
+    return writeReply('ok', value, maxBytes);
+  } catch (refusal) {
+    if (dropsValue) return writeReply('ok', undefined, Infinity);
+    throw shortened(refusal as Error);
   }
+}
+
+/** An error that cannot cross becomes the error that says so. */
+export function writeFailure(error: unknown, maxBytes: number): string {
+  try {
+    return writeReply('err', error, refusals.has(error as Error) ? Infinity : maxBytes);
+  } catch (refusal) {
+    // What the task failed with must not be lost.
+    return writeReply('err', shortened(refusal as Error, error), Infinity);
+  }
+}
+
+/** The errors that say that something cannot cross. They must, however low the limit is. */
+const refusals = new WeakSet<Error>();
+
+/** No cause may make a refusal too large in turn. */
+function shortened(refusal: Error, refused?: unknown): Error {
+  const cause = isError(refused) ? refused : refusal.cause;
+  if (isError(cause)) refusal.cause = summary(cause);
+  else delete refusal.cause;
+  refusals.add(refusal);
+  return refusal;
 }
 
 function summary({ name, message }: Error): Error {

@@ -31,6 +31,8 @@ export interface Taken {
   readonly stalls: number;
   /** How often a server took it, this time included. */
   readonly takes: number;
+  /** When it was added, which tells it from a later job with its id. */
+  readonly addedAt: number;
 }
 
 /**
@@ -136,10 +138,12 @@ export class Intake {
     const [json, id] = fetched;
     if (!json || !id) return fetched;
     const { data: text, stalledCounter: stalls = 0, attemptsStarted: takes = 1 } = json;
-    const slot = this.#work({ id, token, text, stalls, takes }).then(() => {
-      this.#slots.delete(slot);
-      this.#onSlotFree?.();
-    });
+    const slot = this.#work({ id, token, text, stalls, takes, addedAt: json.timestamp }).then(
+      () => {
+        this.#slots.delete(slot);
+        this.#onSlotFree?.();
+      },
+    );
     this.#slots.add(slot);
     return fetched;
   }

@@ -7,10 +7,16 @@ import type { Envelope } from './format.js';
 import { listen, Mailbox, type Withdrawal } from './mailbox.js';
 import { bullmq } from './peers.js';
 import type { QueueSettings } from './queue-options.js';
+import type { Standing } from './submission.js';
 import type { Sighting } from './ticket.js';
 import { within } from './within.js';
 
 const TICK = 250;
+
+export interface Clock {
+  readonly now: number;
+  readonly askedAt: number;
+}
 
 /** What a link tells its dispatcher. It says nothing more once it is closed. */
 export interface LinkEvents {
@@ -36,6 +42,8 @@ export interface LinkEvents {
 export class Link {
   /** How many jobs, cancellations and receipts Redis has not yet answered. */
   writes = 0;
+  /** How often it has become ready. Each time, it has only its first subscription. */
+  openings = 0;
   readonly #settings: QueueSettings;
   readonly #events: LinkEvents;
   readonly #clients: Clients;
@@ -112,6 +120,45 @@ export class Link {
   add(jobId: string, envelope: Omit<Envelope, 'deadline'>, deadline: number): Promise<unknown> {
     const data = { ...envelope, deadline: deadline < Infinity ? deadline + this.#skew : null };
     return this.#write(this.#ask(this.#queue.add(envelope.task, data, { jobId })));
+  }
+
+  /** Adds a submitted job unless its id is taken. It is due `delay` after `timestamp`. */
+  async submit(
+    jobId: string,
+    envelope: Omit<Envelope, 'deadline'>,
+    submission: string,
+    schedule?: { readonly timestamp: number; readonly delay: number },
+  ): Promise<string | undefined> {
+    const lifetime = String((schedule?.delay ?? 0) + envelope.retention);
+    const submit = { ...this.#mailbox.keysOf(jobId), submission, lifetime };
+    const options = { jobId, ...schedule, submit };
+    const data = { ...envelope, deadline: null };
+    // BullMQ takes what its script gives for the job's id.
+    return (await this.#ask(this.#queue.add(envelope.task, data, options))).id;
+  }
+
+  find(jobIds: readonly string[]): Promise<Standing[]> {
+    return this.#ask(this.#mailbox.find(jobIds));
+  }
+
+  withdrawSubmitted(jobId: string, by: string): Promise<boolean> {
+    return this.#ask(this.#mailbox.withdrawSubmitted(jobId, by));
+  }
+
+  /** Listens to a submitted job's channel, until the connection ends. */
+  subscribe(jobId: string): Promise<unknown> {
+    return this.#ask(this.#subscriber.subscribe(this.#mailbox.replyChannel(jobId)));
+  }
+
+  unsubscribe(jobId: string): void {
+    // Tried again later, it could end a newer subscription.
+    this.#subscriber.unsubscribe(this.#mailbox.replyChannel(jobId)).catch(this.#clients.tell);
+  }
+
+  /** Redis's clock, as it was at some moment after `askedAt`, which is by `performance.now()`. */
+  async clock(): Promise<Clock> {
+    const askedAt = performance.now();
+    return { askedAt, now: (await this.#ask(this.#mailbox.inspect([]))).now };
   }
 
   /** Deletes a job that is not running, and lets its id be used again. */
@@ -192,6 +239,7 @@ export class Link {
     const connected = this.#commands.status === 'ready' && this.#subscribed;
     if (!connected || !this.#prepared || this.#state === 'closed') return;
     this.#state = 'ready';
+    this.openings++;
     this.#lastError = undefined;
     this.#events.ready();
     this.#watch();

@@ -1,6 +1,10 @@
 import type { Redis } from 'ioredis';
-import { DROPPED } from './format.js';
-import { SCRIPTS } from './scripts.js';
+import { DROPPED, withdrawnBy } from './format.js';
+import { SCRIPTS as CALL_SCRIPTS } from './scripts.js';
+import { isSubmitted, type Standing } from './submission.js';
+import { SUBMISSION_SCRIPTS } from './submission-scripts.js';
+
+const SCRIPTS = { ...CALL_SCRIPTS, ...SUBMISSION_SCRIPTS };
 
 type Script = keyof typeof SCRIPTS;
 type Scripted = Record<Script, (keyCountKeysAndArgs: (string | number)[]) => Promise<unknown>>;
@@ -15,9 +19,8 @@ export interface Inspection {
 
 /** A job's last reply, and for how many milliseconds Redis keeps it. */
 export interface StoredReply {
-  readonly jobId: string;
-  /** The token of the lock that the server took the job with. */
-  readonly token: string;
+  /** With the token of the lock that the server took it with. */
+  readonly job: { readonly id: string; readonly token: string; readonly addedAt: number };
   readonly text: string;
   readonly retention: number;
 }
@@ -78,15 +81,20 @@ export class Mailbox {
     return published;
   }
 
-  /** Stores the reply of each job that has none, deletes the jobs, and tells their callers. */
-  async answer(replies: readonly StoredReply[], needsRoom: boolean): Promise<void> {
+  /**
+   * Stores the reply of each job that has none, deletes the jobs, and tells their callers. Gives
+   * `false` for each failure that no caller was listening for.
+   */
+  async answer(replies: readonly StoredReply[], needsRoom: boolean): Promise<boolean[]> {
     const keys = [`${this.#bull}events`, `${this.#bull}active`];
     const args = [String(needsRoom), Math.max(...replies.map(({ retention }) => retention))];
-    for (const { jobId, token, text, retention } of replies) {
-      keys.push(this.#bull + jobId, this.#replyKey(jobId));
-      args.push(jobId, token, text, retention, this.replyChannel(jobId));
+    for (const { job, text, retention } of replies) {
+      const { id, token } = job;
+      keys.push(this.#bull + id, this.#replyKey(id));
+      args.push(id, token, text, retention, this.replyChannel(id));
+      args.push(isSubmitted(id) ? job.addedAt : '');
     }
-    await this.#run('answerJobs', keys, args);
+    return (await this.#run<number[]>('answerJobs', keys, args)).map(Boolean);
   }
 
   read(jobId: string): Promise<string | null> {
@@ -101,7 +109,7 @@ export class Mailbox {
 
   /** Keeps jobs from starting, aborts those that have, and takes the others off the queue. */
   async withdraw(withdrawals: readonly Withdrawal[], retention: number): Promise<void> {
-    const lists = ['wait', 'delayed', 'events'].map((name) => this.#bull + name);
+    const lists = this.#withdrawalKeys();
     const jobs = withdrawals.flatMap(([jobId]) => [this.#bull + jobId, this.#replyKey(jobId)]);
     const args = [this.#bull, retention, DROPPED, this.cancelChannel];
     let more = await this.#run(
@@ -110,6 +118,31 @@ export class Mailbox {
       [...args, ...withdrawals.flat()],
     );
     while (more) more = await this.#run('withdrawJobs', lists, args);
+  }
+
+  /** The keys that BullMQ's scripts need beside their own, to add a submitted job. */
+  keysOf(jobId: string): Record<string, string> {
+    const lists = ['wait', 'active', 'delayed'].map((name) => [name, this.#bull + name] as const);
+    return { ...Object.fromEntries(lists), job: this.#bull + jobId, reply: this.#replyKey(jobId) };
+  }
+
+  /** Where some submitted jobs stand. */
+  async find(jobIds: readonly string[]): Promise<Standing[]> {
+    const keys = jobIds.flatMap((jobId) => [this.#bull + jobId, this.#replyKey(jobId)]);
+    const delayed = `${this.#bull}delayed`;
+    return this.#run('findSubmitted', [delayed, ...keys], jobIds.slice());
+  }
+
+  /** Cancels a submitted job, and says whether it was unfinished. It may be repeated with that `by`. */
+  async withdrawSubmitted(jobId: string, by: string): Promise<boolean> {
+    const [unfinished, more] = await this.#run<number[]>(
+      'withdrawSubmitted',
+      [...this.#withdrawalKeys(), this.#bull + jobId, this.#replyKey(jobId)],
+      [this.#bull, withdrawnBy(by), this.cancelChannel, jobId, this.replyChannel(jobId)],
+    );
+    // It gives the job's retention, if cancelled jobs are left at an end of the queue.
+    if (more) await this.withdraw([], more);
+    return !!unfinished;
   }
 
   async inspect(jobIds: readonly string[]): Promise<Inspection> {
@@ -139,6 +172,10 @@ export class Mailbox {
 
   #run<T>(script: Script, keys: string[], args: (string | number)[]): Promise<T> {
     return this.#client[script]([keys.length, ...keys, ...args]) as Promise<T>;
+  }
+
+  #withdrawalKeys(): string[] {
+    return ['wait', 'delayed', 'events'].map((name) => this.#bull + name);
   }
 
   #replyKey(jobId: string): string {

@@ -7,7 +7,7 @@ import {
   checkString,
 } from '../check-options.js';
 import type { Check } from '../check-options.js';
-import type { Dispatcher } from '../job/dispatcher.js';
+import type { Settings } from '../context/settings.js';
 import { parseConnection } from './parse-connection.js';
 import type { OnError } from './troubles.js';
 
@@ -62,14 +62,15 @@ export interface QueueSettings {
 export interface ServerSettings extends QueueSettings {
   readonly maxRetention: number;
   readonly concurrency: number;
-  readonly dispatcher: Dispatcher;
+  /** Of the context that jobs run in. */
+  readonly context: Settings;
   readonly lockDuration: number;
   readonly maxStalledCount: number;
   readonly onError: OnError;
 }
 
 /** Redis takes only whole milliseconds, and no `Infinity`. */
-const checkSpan = checkNumber(
+export const checkSpan = checkNumber(
   'a whole number of milliseconds from 1 up',
   (ms) => Number.isSafeInteger(ms) && ms >= 1,
 );

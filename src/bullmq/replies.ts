@@ -23,15 +23,17 @@ export class Replies {
   }
 
   /**
-   * Resolves once the reply has replaced its job, and rejects only if the server closes first. A full Redis
-   * takes a reply that is not much larger than the job that it replaces, or else a Redis that is
+   * Resolves once the reply has replaced its job, with whether a caller was listening. Rejects only
+   * if the server closes first.
+   *
+   * A full Redis takes a reply that is not much larger than the job that it replaces, or else a Redis that is
    * full of jobs could never be emptied. A larger one waits for room.
    */
-  store(reply: StoredReply, jobSize: number): Promise<void> {
+  store(reply: StoredReply, jobSize: number): Promise<boolean> {
     const { length } = reply.text;
     return length <= SMALL
       ? this.#small.add(reply)
-      : this.#persist([reply], length > jobSize + SMALL);
+      : this.#persist([reply], length > jobSize + SMALL).then(([heard]) => heard!);
   }
 
   /**
@@ -52,7 +54,7 @@ export class Replies {
     };
   }
 
-  #persist(replies: StoredReply[], needsRoom: boolean): Promise<void> {
+  #persist(replies: StoredReply[], needsRoom: boolean): Promise<boolean[]> {
     return this.#clients.persist(() => this.#mailbox.answer(replies, needsRoom));
   }
 }

@@ -15,22 +15,34 @@ const REACH = 1_000;
  */
 export const SCRIPTS = {
   // KEYS: events, active, then each job and its reply. ARGV: whether a full Redis may refuse this,
-  // the longest retention, then for each job its id, token, reply, retention and channel.
+  // the longest retention, then for each job its id, token, reply, retention and channel, and if
+  // it was submitted, when that was. Gives 0 for each failure that nobody listens for.
   //
   // This is where a job leaves Redis, after its reply. One that has meanwhile gone back to the
   // queue, or to another server, is left to whoever takes it and finds the reply.
+  //
+  // A submitted job's id is free again after its retention. A late reply must not take it once more
+  // for a job that was withdrawn, nor answer a later job.
   answerJobs: `
     local events, active = KEYS[1], KEYS[2]
     if ARGV[1] == 'false' then redis.call('PEXPIRE', events, ARGV[2]) end
-    local messages = {}
+    local messages, heard = {}, {}
     for i = 1, #KEYS / 2 - 1 do
       local job, reply = KEYS[2 * i + 1], KEYS[2 * i + 2]
-      local id, token, text, retention, channel = unpack(ARGV, 5 * i - 2, 5 * i + 2)
-      local whole = redis.call('EXISTS', reply) == 0
+      local id, token, text, retention, channel, addedAt = unpack(ARGV, 6 * i - 3, 6 * i + 2)
+      local timestamp, cancelled, submission = unpack(addedAt == '' and {}
+        or redis.call('HMGET', job, 'timestamp', 'cancelled', 'submission'))
+      local same = not timestamp or timestamp == addedAt
+      local stored = same and not cancelled and redis.call('EXISTS', reply) == 0
         and redis.call('SET', reply, text, 'PX', retention)
-        and #text <= ${MAX_PUBLISHED}
-      messages[i] = { channel, id .. ' ' .. (whole and text or '') }
-      if (redis.call('GET', job .. ':lock') or token) == token
+      if stored and submission then
+        redis.call('SET', reply .. ':submission', submission, 'PX', retention)
+      end
+      messages[i] = { channel, id .. ' ' .. (stored and #text <= ${MAX_PUBLISHED} and text or '') }
+      -- PUBLISH would also count whoever watches all channels by a pattern.
+      heard[i] = text:find('^[^,]*,"kind":"ok"') and 1
+        or redis.pcall('PUBSUB', 'NUMSUB', channel)[2] or 0
+      if same and (redis.call('GET', job .. ':lock') or token) == token
         and redis.call('LREM', active, -1, id) == 1 then
         redis.call('DEL', job, job .. ':lock')
         redis.call('XADD', events, 'MAXLEN', '~', ${MAX_EVENTS}, '*',
@@ -39,7 +51,8 @@ export const SCRIPTS = {
     end
     -- BullMQ trims its stream of events only by length, and never deletes it.
     redis.call('PEXPIRE', events, ARGV[2])
-    for _, message in ipairs(messages) do redis.call('PUBLISH', unpack(message)) end`,
+    for _, message in ipairs(messages) do redis.call('PUBLISH', unpack(message)) end
+    return heard`,
 
   // KEYS: replies. ARGV: the marker that takes their place.
   shrinkReplies: `

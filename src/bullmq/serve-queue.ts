@@ -1,6 +1,8 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 import { checkCount, checkNumber, isObject, mustBe } from '../check-options.js';
 import type { Check } from '../check-options.js';
+import { AsyncContext, checkContext } from '../context/async-context.js';
+import { createSettings, type Settings } from '../context/settings.js';
 import { isRemoteTasks, type Tasks } from '../tasks/define-tasks.js';
 import type { Dispatcher } from '../job/dispatcher.js';
 import { microtask } from '../dispatchers/microtask.js';
@@ -24,6 +26,12 @@ export interface ServeQueueOptions extends QueueOptions {
    * closed first, its jobs go back on the queue and the server closes too.
    */
   dispatcher?: Dispatcher | undefined;
+  /**
+   * The context in which each job runs as a call: its hooks, interceptors, limits, time limits and
+   * `retry` apply, and its dispatcher takes the place of `dispatcher`. The server does not close it.
+   * If it is closed first, its jobs go back on the queue and the server closes too.
+   */
+  context?: AsyncContext | undefined;
   /**
    * Milliseconds for which a job's lock lasts unless it is renewed. The job of a dead server runs
    * again after one to two of these. 30,000 by default.
@@ -57,6 +65,7 @@ const SERVER_CHECKS: Record<Exclude<keyof ServeQueueOptions, keyof QueueOptions>
     const right = isObject(dispatcher) && typeof dispatcher.dispatch === 'function';
     mustBe(right, name, 'a WorkerPool or another Dispatcher', dispatcher);
   },
+  context: checkContext,
   // BullMQ gives it to setTimeout as it is.
   lockDuration: checkNumber(
     'a whole number of milliseconds from 1 to 2147483647',
@@ -86,11 +95,19 @@ export function serveQueue<T extends Tasks<T>>(tasks: T, options: ServeQueueOpti
     ...settings,
     maxRetention: options.retention ?? Infinity,
     concurrency: options.concurrency ?? 1,
-    dispatcher: options.dispatcher ?? microtask,
+    context: contextOf(options),
     lockDuration: options.lockDuration ?? 30_000,
     maxStalledCount: options.maxStalledCount ?? 1,
     onError:
       options.onError ??
       (({ message }) => console.error(`invocables: serving "${settings.queue}": ${message}`)),
   });
+}
+
+function contextOf({ context, dispatcher }: ServeQueueOptions): Settings {
+  if (!context) return { ...createSettings({}), dispatcher: dispatcher ?? microtask };
+  if (!dispatcher) return AsyncContext.settingsOf(context);
+  throw new TypeError(
+    'serveQueue takes context or dispatcher. Give the dispatcher to the context.',
+  );
 }

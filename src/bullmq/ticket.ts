@@ -1,9 +1,7 @@
 import type { CallInfo } from '../job/call-info.js';
-import { InvocableError } from '../errors.js';
 import { onAbort } from '../primitives/on-abort.js';
-import { taskOf } from '../tasks/define-tasks.js';
 import type { Job } from '../job/dispatcher.js';
-import { VERSION, writeArguments, type Envelope } from './format.js';
+import { writeEnvelope, type Envelope } from './format.js';
 import type { QueueSettings } from './queue-options.js';
 
 /** A job that Redis may or may not have. */
@@ -44,18 +42,8 @@ export class Ticket {
 
   /** Takes over the job of an earlier attempt if that is in doubt. Throws if Main cannot be sent. */
   constructor(job: Job, { maxPayloadBytes, retention }: QueueSettings, newId: string) {
-    const task = taskOf(job.fn);
-    if (!task) {
-      throw new InvocableError(
-        'unknown-task',
-        'Main is an inline function, and source code is never sent over a network. Name it ' +
-          'with defineTasks, and pass those tasks to serveQueue.',
-      );
-    }
-    const { args, scope } = writeArguments(job.args, maxPayloadBytes);
-    const { id, attempt } = job;
-    this.envelope = { version: VERSION, task: task.name, id, attempt, args, scope, retention };
-    if (job.dropsValue) this.envelope.dropsValue = true;
+    this.envelope = writeEnvelope(job, retention, maxPayloadBytes);
+    const { args } = this.envelope;
     this.job = job;
 
     const doubts = inDoubt.get(job.call);

@@ -121,7 +121,7 @@ export interface StartOptions<R, T, E = Error, Value = ValueOf<R>> extends CallO
 export type Controls = Readonly<Omit<StartOptions<unknown, unknown, unknown>, 'main'>> & {
   /** Narrows `'share'` to a Main that was started with the same mark. Any other is superseded. */
   readonly sameAs?: symbol | undefined;
-} & Pick<CallerOptions, 'id' | 'headers'> &
+} & Pick<CallerOptions, 'id' | 'headers' | 'report'> &
   Pick<RunOptions, 'prepareAttempt'>;
 
 export const checkHandler: Check = (handler, name) => {

@@ -47,15 +47,18 @@ export function start(
         ? ({ onSuccess, onError, onFinally } as Controls)
         : NO_OPTIONS;
   }
-  checkHandler(main, 'main');
-  checkBound(main, 'main');
+  const { fn, args } = readMain(main);
   if (isAction) checkBound(controls.onSuccess, "An action's onSuccess");
-
-  const bound = main instanceof Invocable ? main : undefined;
-  const args = bound?.args ?? SCOPE_ONLY;
   if (controls.input) checkInputCount(controls.input, args);
   const settings = AsyncContext.settingsOf((context as AsyncContext) ?? AsyncContext.default);
-  return begin(bound?.fn ?? (main as AnyFunction), args, controls, isAction, settings);
+  return begin(fn, args, controls, isAction, settings);
+}
+
+/** The function and the arguments of a Main. Throws if it is none. */
+export function readMain(main: unknown): Pick<Invocable, 'fn' | 'args'> {
+  checkHandler(main, 'main');
+  checkBound(main, 'main');
+  return main instanceof Invocable ? main : { fn: main as AnyFunction, args: SCOPE_ONLY };
 }
 
 /** Starts a call whose options have been checked, and will not change. */

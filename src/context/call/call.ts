@@ -27,6 +27,8 @@ export interface CallerOptions {
   readonly onError?: AnyHandler;
   readonly onFinally?: AnyHandler;
   readonly onProgress?: AnyHandler;
+  /** Takes each report as it is made, where `onProgress` would get it in turn. */
+  readonly report?: Report | undefined;
 }
 
 /** What a context gives the callers in it. */
@@ -195,7 +197,7 @@ export class Call implements Audience {
   }
 
   report(value: unknown, from: Attempt): Promise<void> | undefined {
-    return this.progress?.(value, from);
+    return (this.progress ?? this.options.report)?.(value, from);
   }
 
   /** Takes the outcome of the work, after the `output` schema if there is one. */

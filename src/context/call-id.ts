@@ -1,1 +1,0 @@
-export { newCallId } from '../job/call-id.js';

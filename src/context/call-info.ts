@@ -1,1 +1,0 @@
-export type { CallInfo } from '../job/call-info.js';

@@ -122,7 +122,7 @@ export class ServedCall {
       report: (value) => this.#report(value),
       prepareAttempt: (attempt) => {
         attempt.attempt += first - 1;
-        if (headers) attempt.headers = { ...headers, ...attempt.headers };
+        if (headers) attempt.headers = Object.freeze({ ...headers, ...attempt.headers });
         this.#watchRun(attempt);
       },
     };

@@ -19,5 +19,5 @@ export function addHeaders(headers: JobHeaders | undefined, more: JobHeaders): J
   if (text.length > MAX_BYTES / 3 && new Blob([text]).size > MAX_BYTES) {
     throw new InvocableError('too-large', `headers must be at most ${MAX_BYTES} bytes in all.`);
   }
-  return all;
+  return Object.freeze(all);
 }

@@ -18,6 +18,7 @@ import type { Interceptor } from '../context/run/interceptors.js';
 import { summarizeError } from '../logging/error-summary.js';
 import { safeText } from '../logging/secrets.js';
 import { errorType, exceptionMessage, exceptionType, headline, stackTrace } from './exception.js';
+import { continued, headersOf } from './propagation.js';
 
 /**
  * The options of {@link openTelemetry}.
@@ -44,6 +45,9 @@ const OPTION_CHECKS: Record<keyof OpenTelemetryOptions, Check> = {
 
 const SCOPE = 'invocables';
 
+/** On these dispatchers the span is active in Main, which needs no headers. */
+const IN_PROCESS = ['microtask', 'macrotask'];
+
 // The SDK's default buckets are made for milliseconds.
 const BUCKETS = [0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60];
 
@@ -56,7 +60,7 @@ interface Traced {
 
 /**
  * Options for a context that give each call a span, active inside Main, and record its duration in
- * the histogram `invocables.call.duration`.
+ * the histogram `invocables.call.duration`. A queue's server with them continues its caller's trace.
  *
  * @example
  * ```ts
@@ -66,7 +70,7 @@ interface Traced {
 export function openTelemetry(options: OpenTelemetryOptions = {}): {
   /** Start and end the spans. */
   hooks: Hooks[];
-  /** Make a call's span the active one. */
+  /** Make a call's span the active one, and send it along as headers. */
   interceptors: Interceptor[];
 } {
   checkOptions(options, OPTION_CHECKS, 'openTelemetry');
@@ -77,7 +81,7 @@ export function openTelemetry(options: OpenTelemetryOptions = {}): {
   // span may be sampled out.
   const hooks: Hooks = {
     onStart(call) {
-      const parent = context.active();
+      const parent = continued(context.active(), call.headers);
       const attributes = { ...labelsOf(call), 'invocables.call.id': call.id };
       const span = (tracerProvider ?? trace)
         .getTracer(SCOPE)
@@ -127,9 +131,10 @@ export function openTelemetry(options: OpenTelemetryOptions = {}): {
     const found = traced.get(call);
     if (!found) return next();
     // A browser has lost the caller's context by now. Elsewhere an interceptor may have added to it.
-    const active = context.active();
+    const active = continued(context.active(), call.headers);
     const inSpan = active === ROOT_CONTEXT ? found.inSpan : trace.setSpan(active, found.span);
-    return context.with(inSpan, next);
+    const headers = IN_PROCESS.includes(call.dispatcher) ? undefined : headersOf(inSpan);
+    return context.with(inSpan, () => next({ headers }));
   };
 
   return { hooks: [hooks], interceptors: [activate] };

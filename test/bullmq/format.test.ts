@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { Queue } from 'bullmq';
-import { callScope, defineTasks, remoteTasks } from 'invocables';
+import { AsyncContext, callScope, defineTasks, remoteTasks } from 'invocables';
 import { expect, it, onTestFinished, vi } from 'vitest';
 import { errorOf } from '../support/recorder.js';
 import { gate } from '../support/time.js';
@@ -66,6 +66,59 @@ describeOnRedis('the stored format', (rig) => {
     const stored = JSON.parse(await admin.hget(`bull:${queue}:${id}`, 'data'));
     expect(stored).toEqual({ ...V1.job, id: operation.id, attempt: 1 });
   });
+
+  const { submitted: S } = V1;
+
+  it('a caller submits jobs as version 1 has them, and withdraws them so', async () => {
+    const { submit, dispatcher, admin, queue } = rig();
+    const interceptors = [(_, next) => next({ headers: S.job.headers })];
+    const options = { id: S.job.id, context: new AsyncContext({ interceptors }) };
+    const operation = submit(remote.measure, [42, callScope], options);
+    await operation.orThrow();
+    const { data, submission } = await admin.hgetall(`bull:${queue}:${S.jobId}`);
+    expect(JSON.parse(data)).toEqual(S.job);
+    expect(submission).toBe(S.submission.replace('caller-8', operation.id));
+
+    const withdrawal = dispatcher.withdraw(S.job.id);
+    await withdrawal.orThrow();
+    const reply = `invocables:${queue}:reply:${S.jobId}`;
+    expect(JSON.parse(await admin.get(reply))).toEqual({ ...S.withdrawn, by: withdrawal.id });
+    expect(await admin.get(`${reply}:submission`)).toBe(submission);
+  });
+
+  it('a server runs a submitted job of version 1', async () => {
+    const { serve, dispatcher, admin, queue } = rig();
+    const bull = new Queue(queue, { connection: admin });
+    onTestFinished(() => bull.close());
+    await bull.add('measure', S.job, { jobId: S.jobId });
+    await admin.hset(`bull:${queue}:${S.jobId}`, 'submission', S.submission);
+    serve({ measure: (n, { id, headers }) => [n, id, headers] });
+    const seen = await dispatcher.attach(remote.measure, S.job.id).orThrow();
+    expect(seen).toEqual([42, S.job.id, S.job.headers]);
+  });
+
+  it.each([
+    ['succeeded', V1.ok, (result) => expect(result.value).toStrictEqual(value)],
+    ['failed', V1.err, (result) => expect(result.error).toEqual(error)],
+    ['cancelled', S.withdrawn, (result) => expect(result.error.code).toBe('cancelled')],
+  ])('a caller reads a submitted job of version 1 that has %s', async (status, text, check) => {
+    const { dispatcher, submit, admin, queue } = rig();
+    const reply = `invocables:${queue}:reply:${S.jobId}`;
+    await admin.mset(reply, JSON.stringify(text), `${reply}:submission`, S.submission);
+    const { id } = S.job;
+    expect(await dispatcher.status(id).orThrow()).toBe(status);
+    check(await dispatcher.attach(remote.measure, id));
+    const again = await submit(remote.measure, [42, callScope], { id }).orThrow();
+    expect(again).toEqual({ id, created: false });
+  });
+
+  it.each([[{ n: 1 }], [['a']], [{ big: 'x'.repeat(9_000) }]])(
+    'a server refuses a job with wrong headers (%#)',
+    async (headers) => {
+      const failure = await tampered((job) => ({ ...job, headers }));
+      expect(failure).toMatchObject({ code: 'invalid-input', issues: [{ path: ['headers'] }] });
+    },
+  );
 
   it('a caller reads the replies of version 1', async () => {
     const onProgress = vi.fn();

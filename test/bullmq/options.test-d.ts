@@ -1,6 +1,8 @@
-import { AsyncContext, defineTasks } from 'invocables';
+import { AsyncContext, defineTasks, InvocableFunction2, type Operation } from 'invocables';
 import { QueueDispatcher, serveQueue, type QueueServer } from 'invocables/bullmq';
+import type { JobStatus, Submitted } from 'invocables/bullmq';
 import { WorkerPool } from 'invocables/worker';
+import { err, ok } from 'neverthrow';
 import { expectTypeOf, it } from 'vitest';
 
 declare const url: string;
@@ -21,4 +23,32 @@ it('refuses what cannot work', () => {
   new QueueDispatcher({ queue: 'q', connection: url, concurrency: 2 });
   // @ts-expect-error A task is a function.
   serveQueue({ add: 1 }, { queue: 'q', connection: url });
+});
+
+declare const queue: QueueDispatcher;
+
+it('types a submitted job by its task', () => {
+  const { find } = defineTasks({ find: async (n: number) => (n ? ok('one') : err(404 as const)) });
+  const attached = queue.attach(find, 'a', {
+    onSuccess: (value) => expectTypeOf(value).toEqualTypeOf<string>(),
+    onError: (error) => expectTypeOf(error).toEqualTypeOf<404 | Error>(),
+    onProgress: (percent: number) => percent,
+  });
+  expectTypeOf(attached).toEqualTypeOf<Operation<string, 404 | Error>>();
+  expectTypeOf(queue.attach(tasks.add, 'a')).toEqualTypeOf<Operation<number>>();
+
+  const main = new InvocableFunction2(tasks.add, 1, 2);
+  expectTypeOf(queue.submit(main, { runAfter: new Date() })).toEqualTypeOf<Operation<Submitted>>();
+  expectTypeOf(queue.status('a')).toEqualTypeOf<Operation<JobStatus>>();
+  expectTypeOf(queue.withdraw('a')).toEqualTypeOf<Operation<boolean>>();
+  serveQueue(tasks, { queue: 'q', connection: url, context: new AsyncContext() });
+});
+
+it('refuses what a submitted job cannot have', () => {
+  // @ts-expect-error An argument is missing.
+  queue.submit(new InvocableFunction2(tasks.add, 1));
+  // @ts-expect-error Reports go to whoever attaches.
+  queue.submit(new InvocableFunction2(tasks.add, 1, 2), { onProgress() {} });
+  // @ts-expect-error The task gives a number.
+  queue.attach(tasks.add, 'a', { onSuccess: (text: string) => text });
 });

@@ -5,7 +5,7 @@ import { remoteTasks } from 'invocables';
 import { expect, it, onTestFinished, vi } from 'vitest';
 import { describeWith, ROOT } from '../support/programs.js';
 import { cable } from './cable.js';
-import { callerIn, CONVERSATION, projectWith, serverIn, tasks } from './programs.js';
+import { callerIn, CONVERSATION, projectWith, serverIn, SUBMISSIONS, tasks } from './programs.js';
 import { redisWithApp, REFUSALS } from './refusals.js';
 import { describeOnRedis, eventually, rig, statistic } from './rig.js';
 
@@ -28,6 +28,7 @@ describeWith(['redis-server'], 'the lowest versions of the peers', () => {
     const short = { maxOutage: 1_000, lockDuration: 2_000, maxStalledCount: 9 };
     serverIn(project, { ...options, ...short, connection: throughLine });
     expect(await callerIn(project, options, CONVERSATION.source)).toBe(CONVERSATION.output);
+    expect(await callerIn(project, options, SUBMISSIONS.source)).toBe(SUBMISSIONS.output);
 
     const end = await REFUSALS['no right to the channels'][1](admin);
     const errors = await statistic(admin, 'total_error_replies');

@@ -37,10 +37,11 @@ export const tasks = {
 };
 
 /** Serves those tasks, one at a time, with the `invocables` that is found from `cwd`. */
-export function serverIn(cwd, options) {
+export function serverIn(cwd, options, prelude = '') {
   const served = Object.entries(tasks).map(([name, task]) => `${name}: ${task}`);
   const source = `
     import { serveQueue } from 'invocables/bullmq';
+    ${prelude}
     serveQueue({ ${served} }, { ...${JSON.stringify(options)}, onError() {} });
     process.stdin.on('end', () => process.exit()).resume();`;
   const child = spawn(process.execPath, [...EVAL, source], { cwd, stdio: ['pipe', 1, 2] });
@@ -48,7 +49,7 @@ export function serverIn(cwd, options) {
   return child;
 }
 
-/** Runs `source`, which has `dispatcher`, `call(task, argument, options)` and `callScope`. */
+/** Runs `source`, which has `dispatcher`, `call(task, argument, options)`, `submit` likewise and `callScope`. */
 export async function callerIn(cwd, options, source) {
   const program = `
     import { AsyncContext, AsyncFunction, InvocableFunction1 } from 'invocables';
@@ -60,6 +61,8 @@ export async function callerIn(cwd, options, source) {
       const main = new InvocableFunction1(remoteTasks()[task], argument);
       return AsyncFunction.start({ main, context, ...options });
     };
+    const submit = (task, argument, options) =>
+      dispatcher.submit(new InvocableFunction1(remoteTasks()[task], argument), options);
     ${source}`;
   return (await run(process.execPath, [...EVAL, program], { cwd })).stdout;
 }
@@ -73,4 +76,22 @@ export const CONVERSATION = {
     console.log(await call('echo', new Map([[1n, new Date(0)]])).orThrow());
     console.log((await call('echo', 'x'.repeat(100_000)).orThrow()).length);`,
   output: 'begun\ncancelled\nRangeError: no\nMap(1) { 1n => 1970-01-01T00:00:00.000Z }\n100000\n',
+};
+
+/** A job that is submitted for later, repeated, contested and collected, and one that is withdrawn. */
+export const SUBMISSIONS = {
+  source: `
+    const say = async (operation) => console.log(await operation.match((value) => value, (error) => error.code));
+    await say(submit('echo', 1, { id: 'a', runAfter: 200 }));
+    await say(dispatcher.attach(remoteTasks().echo, 'a'));
+    await say(submit('echo', 1, { id: 'a' }));
+    await say(submit('echo', 2, { id: 'a' }));
+    await say(dispatcher.status('a'));
+    await submit('wait', callScope, { id: 'b' });
+    while ((await dispatcher.status('b').orThrow()) !== 'running');
+    await say(dispatcher.withdraw('b'));
+    await say(dispatcher.attach(remoteTasks().wait, 'b'));
+    await say(call('echo', 'free'));`,
+  output:
+    "{ id: 'a', created: true }\n1\n{ id: 'a', created: false }\njob-conflict\nsucceeded\ntrue\ncancelled\nfree\n",
 };

@@ -1,10 +1,10 @@
 import { spawnSync } from 'node:child_process';
 import { existsSync, mkdirSync, mkdtempSync, renameSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { AsyncAction, InvocableAction1, remoteTasks } from 'invocables';
+import { AsyncAction, AsyncContext, InvocableAction1, remoteTasks } from 'invocables';
 import { beforeAll, describe, expect, it, vi } from 'vitest';
 import { ROOT, run } from '../support/programs.js';
-import { callerIn, CONVERSATION, serverIn, tasks } from './programs.js';
+import { callerIn, CONVERSATION, serverIn, SUBMISSIONS, tasks } from './programs.js';
 import { describeOnRedis, eventually, upTo, valuesOf } from './rig.js';
 
 /** The commit of release 0.1.0. */
@@ -61,6 +61,24 @@ describe('beside the released build', () => {
       serverIn(RELEASED, options);
       expect(await callerIn(ROOT, options, CONVERSATION.source)).toBe(CONVERSATION.output);
       await AsyncAction.start({ main: new InvocableAction1(remote.echo, 1), context }).orThrow();
+    });
+
+    it('a released server runs submitted jobs, and stops a withdrawn one', async () => {
+      const { options } = rig();
+      serverIn(RELEASED, options);
+      expect(await callerIn(ROOT, options, SUBMISSIONS.source)).toBe(SUBMISSIONS.output);
+    });
+
+    it('nothing stays of a submitted job that a released server ran', async () => {
+      const { options, submit, start, dispatcher, admin, queue } = rig();
+      serverIn(RELEASED, options);
+      await start(remote.echo, [0]).orThrow();
+      const headers = (_, next) => next({ headers: { tenant: 'a' } });
+      const context = new AsyncContext({ interceptors: [headers] });
+      await submit(remote.echo, [1], { id: 'a', retention: 1_500, context }).orThrow();
+      expect(await dispatcher.attach(remote.echo, 'a').orThrow()).toBe(1);
+      expect(await admin.keys(`*:${queue}:*job-*`)).not.toEqual([]);
+      await eventually(async () => expect(await admin.keys(`*:${queue}:*job-*`)).toEqual([]));
     });
 
     it('a released server drops a job that was withdrawn from the middle of the queue', async () => {

@@ -71,6 +71,17 @@ export function rig(redis, dispatcherOptions = {}) {
     callerTroubles,
     start: (task, args = [], more = {}) =>
       AsyncFunction.start({ main: new BY_COUNT[args.length](task, ...args), context, ...more }),
+    submit: (task, args = [], more = {}) =>
+      dispatcher.submit(new BY_COUNT[args.length](task, ...args), more),
+    /** Resolves once a submitted job has this status. */
+    reaches: (id, status) =>
+      eventually(async () => expect(await dispatcher.status(id).orThrow()).toBe(status)),
+    /** Resolves once `count` submitted jobs have a process attached. */
+    attached: (count) =>
+      eventually(async () => {
+        const channels = await admin.pubsub('CHANNELS', `invocables:${queue}:caller:job-*`);
+        expect(channels).toHaveLength(count);
+      }),
     serve(tasks, more = {}) {
       const onError = (error) => troubles.push(error);
       const server = serveQueue(tasks, { ...options, onError, ...more });

@@ -6,6 +6,7 @@ import { tasks as contractTasks } from '../dispatchers/contract-tasks.js';
 export const tasks = defineTasks({
   ...contractTasks,
   where: () => ({ pid: process.pid, threadId }),
+  headers: ({ headers }) => headers,
   exit: (code) => process.exit(code),
   /** Reports where it runs, and never ends in the process `pid`. */
   async hangIn(pid, { id, attempt, report }) {

@@ -1,18 +1,21 @@
 // Small jobs through one Redis and one server process, beside bare BullMQ with waitUntilFinished,
-// and the CPU time that Redis spends on queued calls that are given up.
+// the CPU time that Redis spends on queued calls that are given up, and the cost of submitted jobs
+// beside few and many that are scheduled.
 import assert from 'node:assert/strict';
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { hasRedis, startRedis } from '../../scripts/local-redis.js';
-import { elapsed, micros, times } from '../timing.js';
+import { elapsed, median, micros, times } from '../timing.js';
 
 const FILE = fileURLToPath(import.meta.url);
 const QUEUE = 'bench';
 const IN_FLIGHT = 100;
 const CALLS = 10_000;
 const [FEW, MANY] = [3_000, 30_000];
+const [FEW_SCHEDULED, MANY_SCHEDULED] = [1_000, 100_000];
+const SAMPLES = 500;
 
 export const skip = !hasRedis() && 'redis-server is not on PATH';
 export const rounds = 3;
@@ -99,7 +102,50 @@ async function giveUp(count) {
   return (used * 1e6) / count;
 }
 
+/** The median microseconds of each method, one call at a time, beside `count` scheduled jobs. */
+async function scheduled(count) {
+  const { InvocableFunction2, mapCalls, remoteTasks } = await import('invocables');
+  const { QueueDispatcher, serveQueue } = await import('invocables/bullmq');
+  const redis = await startRedis();
+  const queue = new QueueDispatcher({ queue: QUEUE, connection: redis.url });
+  const tasks = remoteTasks();
+  const submit = (id, runAfter) =>
+    queue.submit(new InvocableFunction2(tasks.add, 1, 2), { id, runAfter });
+  const schedule = (id) => submit(id, 3_600_000 * (1 + Math.random()));
+  const ids = (name, length) => Array.from({ length }, (_, i) => `${name}-${i}`);
+
+  // `attach` is timed on finished jobs, since it would otherwise time the wait.
+  const server = serveQueue({ add }, { queue: QUEUE, connection: redis.url });
+  const finish = (id) => (submit(id), queue.attach(tasks.add, id));
+  await mapCalls(ids('done', SAMPLES), finish, { concurrency: IN_FLIGHT }).orThrow();
+  await server.close();
+  await mapCalls(ids('later', count), schedule, { concurrency: 1_000 }).orThrow();
+
+  const methods = {
+    submit: (i) => schedule(`new-${i}`),
+    attach: (i) => queue.attach(tasks.add, `done-${i}`),
+    status: (i) => queue.status(`later-${Math.floor((i * count) / SAMPLES)}`),
+  };
+  const taken = { submit: [], attach: [], status: [] };
+  // The first passes warm the code up as much for few jobs as for many.
+  for (let pass = 0; pass < 6; pass++) {
+    for (let i = 0; i < SAMPLES; i++) {
+      for (const [name, call] of Object.entries(methods)) {
+        const id = name === 'submit' ? `${pass}-${i}` : i;
+        taken[name][i] = 1_000 * (await elapsed(() => call(id).orThrow()));
+        if (name === 'submit') assert.equal(await queue.withdraw(`new-${id}`).orThrow(), true);
+      }
+    }
+  }
+
+  await queue.close();
+  await redis.stop();
+  return Object.fromEntries(Object.entries(taken).map(([name, all]) => [name, median(all)]));
+}
+
 export const contestants = {
+  fewScheduled: () => scheduled(FEW_SCHEDULED),
+  manyScheduled: () => scheduled(MANY_SCHEDULED),
   giveUpFew: () => giveUp(FEW),
   giveUpMany: () => giveUp(MANY),
 
@@ -131,7 +177,7 @@ export const contestants = {
     }),
 };
 
-export function report({ bullmq, invocables, giveUpFew, giveUpMany }) {
+export function report({ bullmq, invocables, giveUpFew, giveUpMany, fewScheduled, manyScheduled }) {
   const perSecond = (calls) => `${Math.round(calls).toLocaleString('en')} calls/s`;
   const share = (key) => invocables[key] / bullmq[key];
   const ours = (key) => `${perSecond(invocables[key])}, ${Math.round(100 * share(key))}% of that`;
@@ -156,6 +202,18 @@ export function report({ bullmq, invocables, giveUpFew, giveUpMany }) {
       'at most 1.5×',
       giveUpMany / giveUpFew <= 1.5,
     ],
+    ...Object.entries(manyScheduled).flatMap(([method, many]) => {
+      const few = fewScheduled[method];
+      return [
+        [`${method} with ${FEW_SCHEDULED.toLocaleString('en')} jobs scheduled`, micros(few)],
+        [
+          `the same with ${MANY_SCHEDULED.toLocaleString('en')}`,
+          `${micros(many)}, ${times(many / few)}`,
+          'at most 1.5×',
+          many / few <= 1.5,
+        ],
+      ];
+    }),
   ];
 }
 

@@ -13,7 +13,20 @@ import { checkSpan } from './queue-options.js';
  * const options: JobOptions = { timeout: 2_000, retry: 3 };
  * ```
  */
-export type JobOptions<T = unknown, E = Error> = Pick<CallOptions<T, E>, (typeof OWN_SIDE)[number]>;
+export type JobOptions<T = unknown, E = Error> = Pick<
+  CallOptions<T, E>,
+  | 'onSuccess'
+  | 'onError'
+  | 'onFinally'
+  | 'context'
+  | 'name'
+  | 'meta'
+  | 'signal'
+  | 'parent'
+  | 'timeout'
+  | 'totalTimeout'
+  | 'retry'
+>;
 
 /**
  * The options of a `QueueDispatcher`'s `submit`.
@@ -43,20 +56,6 @@ export interface Submitted {
   readonly created: boolean;
 }
 
-const OWN_SIDE = [
-  'onSuccess',
-  'onError',
-  'onFinally',
-  'context',
-  'name',
-  'meta',
-  'signal',
-  'parent',
-  'timeout',
-  'totalTimeout',
-  'retry',
-] as const;
-
 const MAX_ID = 256;
 
 /** The last moment that a `Date` can hold. */
@@ -78,7 +77,13 @@ const checkRunAfter: Check = (when, name) => {
   else if (Number.isNaN(when.getTime())) throw new RangeError(`${name} must be ${WHEN}.`);
 };
 
-const SHARED = Object.fromEntries(OWN_SIDE.map((name) => [name, START_CHECKS[name]]));
+const { onSuccess, onError, onFinally, context, name, meta } = START_CHECKS;
+const { signal, parent, timeout, totalTimeout, retry } = START_CHECKS;
+
+const SHARED: Record<keyof JobOptions, Check> = {
+  ...{ onSuccess, onError, onFinally, context, name, meta },
+  ...{ signal, parent, timeout, totalTimeout, retry },
+};
 
 const CHECKS = {
   submit: { ...SHARED, id: checkId, runAfter: checkRunAfter, retention: checkSpan },

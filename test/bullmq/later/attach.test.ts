@@ -48,7 +48,10 @@ describeOnRedis('attach', (rig) => {
     const { dispatcher } = rig();
     const { context, count } = counting({ retry: 5 });
     const error = await errorOf(dispatcher.attach(remote.echo, 'nobody', { context }));
-    expect(error).toMatchObject({ code: 'unknown-job', message: expect.stringContaining('"nobody"') });
+    expect(error).toMatchObject({
+      code: 'unknown-job',
+      message: expect.stringContaining('"nobody"'),
+    });
     expect(count).toHaveBeenCalledOnce();
   });
 

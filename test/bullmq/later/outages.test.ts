@@ -6,7 +6,7 @@ import { callScope, remoteTasks } from 'invocables';
 import { expect, it, vi } from 'vitest';
 import { describeWith, ROOT, runModule } from '../../support/programs.js';
 import { errorOf } from '../../support/recorder.js';
-import { gate } from '../../support/time.js';
+import { gate, sleep } from '../../support/time.js';
 import { cable } from '../cable.js';
 import { callerIn, temporaryFolder } from '../programs.js';
 import { redisWithApp, REFUSALS } from '../refusals.js';
@@ -144,6 +144,19 @@ describeWith(['redis-server'], 'a submitted job', () => {
     expect((await submit(remote.echo, [1], { id: 'a', retry: 9 }).orThrow()).created).toBe(true);
     serve({ echo });
     expect(await dispatcher.attach(remote.echo, 'a', { retry: 9 }).orThrow()).toBe(1);
+  });
+
+  it('is not lost if Redis stops the script that finds it due', async () => {
+    const { redis, connection } = await redisWithApp();
+    const { submit, dispatcher, admin, serve, troubles } = rigOn(redis);
+    await valuesOf(upTo(3).map((n) => submit(remote.echo, [n], { id: `${n}`, runAfter: 300 })));
+    const end = await REFUSALS['no right to a command within a script'][1](admin);
+    serve({ echo }, { connection });
+    await eventually(() => expect(told(troubles)).toContain("can't run this command"));
+    await sleep(400);
+    await end();
+    const all = upTo(3).map((n) => dispatcher.attach(remote.echo, `${n}`, { timeout: 10_000 }));
+    expect(await valuesOf(all)).toEqual(upTo(3));
   });
 
   it('outlives the process that submitted it, and a restart of Redis', async () => {

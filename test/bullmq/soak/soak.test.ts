@@ -1,5 +1,6 @@
-// `npm test` plays one seed, and `npm run test:soak` twenty. SOAK_SEED sets the first, and SOAK_SEEDS
-// how many. A seed fixes the faults, their order and their lengths, but not how they meet the calls.
+// `npm run test:all` plays one seed, and `npm run test:soak` twenty. SOAK_SEED sets the first, and
+// SOAK_SEEDS how many. A seed fixes the faults, their order and their lengths, but not how they
+// meet the calls.
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { describeWith } from '../../support/programs.js';
@@ -39,7 +40,7 @@ function shuffled(list, pick) {
   return list.map(() => left.splice(pick(upTo(left.length)), 1)[0]);
 }
 
-/** Sixty calls, of each kind. Gives a promise of those that are awaited. */
+/** Seventy calls, of each kind. Gives a promise of those that are awaited. */
 function burst(world, pick) {
   const padding = () => pick([0, 0, 0, 0, 0, 0, 300, 5_000]);
   const awaited = upTo(25).map(() => world.call('awaited', padding(), { retry: RETRY }));
@@ -47,6 +48,10 @@ function burst(world, pick) {
   for (let i = 0; i < 5; i++) {
     const operation = world.call('cancelled', 0);
     setTimeout(() => operation.cancel(), pick([0, 5, 50]));
+  }
+  for (let i = 0; i < 10; i++) {
+    const options = { runAfter: pick([0, 0, 100, 700]), retry: RETRY };
+    awaited.push(world.submit(i < 8 ? 'submitted' : 'withdrawn', padding(), options));
   }
   return Promise.all([...awaited, world.abandon(10)]);
 }
@@ -91,12 +96,19 @@ function wasAccepted({ kind, seen: { error } }) {
   return !error || (kind === 'abandoned' && error.message.includes('stays in Redis'));
 }
 
-function checkCall({ n, kind, padding, phases, seen }) {
+function checkCall({ n, kind, padding, phases, seen, created, withdrawn }) {
+  if (created !== undefined) expect(created, `jobs made for id ${n}`).toBe(1);
+  if (withdrawn !== undefined) expect(withdrawn, `withdrawal of ${n}`).toBe(!!seen.error);
   expect(phases).toEqual([seen.error ? 'onError' : 'onSuccess', 'onFinally']);
   if (!seen.error) return expect(seen.value).toEqual([n, 'x'.repeat(padding)]);
   // Only an outage may fail a call, and only one that has no retry.
   const outage = 'Redis is unreachable|Redis refused the job';
-  const allowed = { unawaited: outage, cancelled: `cancelled|${outage}`, abandoned: 'closed' };
+  const allowed = {
+    unawaited: outage,
+    cancelled: `cancelled|${outage}`,
+    abandoned: 'closed',
+    withdrawn: 'withdraw',
+  };
   expect(seen.error.message, `${kind} call ${n}`).toMatch(RegExp(allowed[kind] ?? '^$'));
 }
 
@@ -128,6 +140,7 @@ describeWith(['redis-server'], 'a queue under faults', () => {
     expect(accepted.filter(({ n }) => !ran.has(n)).map(({ n }) => n)).toEqual([]);
     expect(accepted.length).toBeGreaterThan(calls.length / 2);
     expect(accepted.filter(({ kind }) => kind === 'abandoned').length).toBeGreaterThan(100);
+    expect(accepted.filter(({ kind }) => kind === 'submitted').length).toBeGreaterThan(300);
     expect(world.servers.map(({ exitCode }) => exitCode)).toEqual([null, null]);
   });
 });

@@ -21,7 +21,7 @@ export async function createWorld() {
   const cables = await Promise.all([0, 1, 2].map(() => cable(redis)));
   const through = (i) => ({ ...connection, port: cables[i].connection.port });
   const callerOptions = { connection: through(2), maxOutage: 1_000, onError() {} };
-  const { admin, queue, context } = rig(redis, callerOptions);
+  const { admin, queue, context, dispatcher } = rig(redis, callerOptions);
 
   const log = join(temporaryFolder(), 'runs');
   writeFileSync(log, '');
@@ -33,14 +33,29 @@ export async function createWorld() {
   onTestFinished(() => servers.forEach((server) => server.kill('SIGKILL')));
 
   const calls = [];
-  function call(kind, padding, options) {
+  /** Notes the phases of the operation that `begin` starts with a Main and handlers. */
+  function watch(kind, padding, begin) {
     const n = calls.length;
     const { handlers, phases, seen } = recorder();
-    const main = new InvocableFunction2(remote.work, n, padding);
-    const operation = AsyncFunction.start({ main, context, ...handlers, ...options });
     calls.push({ n, kind, padding, phases, seen });
-    return operation;
+    return begin(new InvocableFunction2(remote.work, n, padding), handlers, calls[n]);
   }
+
+  const call = (kind, padding, options) =>
+    watch(kind, padding, (main, handlers) =>
+      AsyncFunction.start({ main, context, ...handlers, ...options }),
+    );
+
+  /** Submits a job twice at once, may withdraw it, and attaches to it. */
+  const submit = (kind, padding, { runAfter, retry }) =>
+    watch(kind, padding, async (main, handlers, record) => {
+      const id = `job ${record.n}`;
+      const both = [1, 2].map(() => dispatcher.submit(main, { id, runAfter, retry }).orThrow());
+      record.created = (await Promise.all(both)).filter(({ created }) => created).length;
+      if (kind === 'withdrawn')
+        record.withdrawn = await dispatcher.withdraw(id, { retry }).orThrow();
+      await dispatcher.attach(remote.work, id, { ...handlers, retry });
+    });
 
   return {
     admin,
@@ -48,6 +63,7 @@ export async function createWorld() {
     calls,
     servers,
     call,
+    submit,
     runs: () => readFileSync(log, 'utf8').split('\n').slice(0, -1).map(Number),
 
     /** Calls whose dispatcher closes at once, so that nobody can send their jobs again. */

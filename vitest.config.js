@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { defaultExclude, defineConfig } from 'vitest/config';
 
 /** These install the tarball, which is packed once for all of them. */
@@ -7,11 +8,12 @@ const PACKED = [
   'test/dispatchers/worker/browser.test.ts',
 ];
 
-/** These soak, build the last release, or run in other versions of Node. */
+/** These soak, build the last release, or run in other versions of Node and TypeScript. */
 const SLOW = [
   'test/bullmq/soak/*.test.ts',
   'test/bullmq/released.test.ts',
   'test/dispatchers/worker/{node-versions,fake-timers}.test.ts',
+  'test/services/compile-errors.test.ts',
 ];
 
 export default defineConfig(({ mode }) => ({
@@ -28,6 +30,9 @@ export default defineConfig(({ mode }) => ({
         name: 'quick',
         include: ['test/**/*.test.ts'],
         exclude: [...defaultExclude, ...PACKED, ...SLOW],
+        // Many of these only wait, for a timer or for Redis.
+        maxWorkers: Math.max(availableParallelism() - 1, 4),
+        sequence: { groupOrder: 1 },
         typecheck: {
           enabled: true,
           include: ['test/**/*.test-d.ts'],

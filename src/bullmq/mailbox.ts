@@ -86,7 +86,7 @@ export class Mailbox {
    * `false` for each failure that no caller was listening for.
    */
   async answer(replies: readonly StoredReply[], needsRoom: boolean): Promise<boolean[]> {
-    const keys = [`${this.#bull}events`, `${this.#bull}active`];
+    const keys = ['events', 'active', 'stalled'].map((name) => this.#bull + name);
     const args = [String(needsRoom), Math.max(...replies.map(({ retention }) => retention))];
     for (const { job, text, retention } of replies) {
       const { id, token } = job;

@@ -14,9 +14,9 @@ const REACH = 1_000;
  * then begins with a write that takes none, such as PEXPIRE or DEL.
  */
 export const SCRIPTS = {
-  // KEYS: events, active, then each job and its reply. ARGV: whether a full Redis may refuse this,
-  // the longest retention, then for each job its id, token, reply, retention and channel, and if
-  // it was submitted, when that was. Gives 0 for each failure that nobody listens for.
+  // KEYS: events, active, stalled, then each job and its reply. ARGV: whether a full Redis may
+  // refuse this, the longest retention, then for each job its id, token, reply, retention and
+  // channel, and if it was submitted, when that was. Gives 0 for each failure that nobody listens for.
   //
   // This is where a job leaves Redis, after its reply. One that has meanwhile gone back to the
   // queue, or to another server, is left to whoever takes it and finds the reply.
@@ -24,11 +24,11 @@ export const SCRIPTS = {
   // A submitted job's id is free again after its retention. A late reply must not take it once more
   // for a job that was withdrawn, nor answer a later job.
   answerJobs: `
-    local events, active = KEYS[1], KEYS[2]
+    local events, active, stalled = KEYS[1], KEYS[2], KEYS[3]
     if ARGV[1] == 'false' then redis.call('PEXPIRE', events, ARGV[2]) end
     local messages, heard = {}, {}
-    for i = 1, #KEYS / 2 - 1 do
-      local job, reply = KEYS[2 * i + 1], KEYS[2 * i + 2]
+    for i = 1, (#KEYS - 3) / 2 do
+      local job, reply = KEYS[2 * i + 2], KEYS[2 * i + 3]
       local id, token, text, retention, channel, addedAt = unpack(ARGV, 6 * i - 3, 6 * i + 2)
       local timestamp, cancelled, submission = unpack(addedAt == '' and {}
         or redis.call('HMGET', job, 'timestamp', 'cancelled', 'submission'))
@@ -45,6 +45,7 @@ export const SCRIPTS = {
       if same and (redis.call('GET', job .. ':lock') or token) == token
         and redis.call('LREM', active, -1, id) == 1 then
         redis.call('DEL', job, job .. ':lock')
+        redis.call('SREM', stalled, id)
         redis.call('XADD', events, 'MAXLEN', '~', ${MAX_EVENTS}, '*',
           'event', 'completed', 'jobId', id, 'returnvalue', 'null', 'prev', 'active')
       end

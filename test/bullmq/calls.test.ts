@@ -5,6 +5,7 @@ import { AsyncContext, AsyncFunction, callScope, defineTasks, logHooks } from 'i
 import { remoteTasks, wrapService } from 'invocables';
 import { expect, it, onTestFinished, vi } from 'vitest';
 import { runModule } from '../support/programs.js';
+import { catchConsole } from '../support/console.js';
 import { errorOf, recorder } from '../support/recorder.js';
 import { gate, hang, sleep } from '../support/time.js';
 import { describeOnRedis, eventually } from './rig.js';
@@ -62,6 +63,7 @@ describeOnRedis('a job', (rig) => {
   });
 
   it('never starts after its time limit, though its caller is gone', async () => {
+    catchConsole();
     const { start, serve, queued, dispatcher, options } = rig();
     const { work, tasks } = held();
     const limit = sleep(1_600);
@@ -75,6 +77,7 @@ describeOnRedis('a job', (rig) => {
   });
 
   it('is aborted at its time limit, though its caller is gone', async () => {
+    catchConsole();
     const { start, serve, dispatcher } = rig();
     const { begun, aborted, tasks } = held();
     serve(tasks);
@@ -350,6 +353,7 @@ describeOnRedis('serveQueue', (rig) => {
   });
 
   it('does not start a job whose time ran out while another blocked the thread', async () => {
+    catchConsole();
     const { start, serve, queued, dispatcher, options } = rig();
     const late = vi.fn();
     const tasks = defineTasks({ block, late, ping() {} });

@@ -1,6 +1,7 @@
 import { callScope, remoteTasks } from 'invocables';
 import { WorkerPool } from 'invocables/worker';
 import { expect, it, onTestFinished } from 'vitest';
+import { catchConsole } from '../support/console.js';
 import { describeWith, run } from '../support/programs.js';
 import { errorOf } from '../support/recorder.js';
 import { gate } from '../support/time.js';
@@ -47,6 +48,7 @@ describeOnRedis('a server with a WorkerPool', (rig) => {
   });
 
   it('does not start a job whose time ran out while it waited for a thread', async () => {
+    catchConsole();
     const { start, serve, dispatcher, options } = rig();
     const pool = poolOfOne();
     const jobs = [];

@@ -40,13 +40,22 @@ describeOnRedis('a failure that no caller listens for', (rig, redis) => {
     expect(lines()).toEqual([]);
   });
 
-  it('is reported by the time that the server has closed', async () => {
-    const { submit, serve, reaches } = rig();
+  it('may be that its time ran out', async () => {
+    const { start, serve, dispatcher } = rig();
     const lines = catchConsole();
-    const done = gate();
-    const server = serve({ work: () => done });
+    start(remote.hang, [], { timeout: 1_500, onError() {} });
+    await dispatcher.close();
+    serve({ hang: gate });
+    await eventually(() => expect(lines()).toEqual([expect.stringContaining('time limit')]));
+  });
+
+  it('is reported by the time that the server has closed', async () => {
+    const { submit, serve } = rig();
+    const lines = catchConsole();
+    const [begun, done] = [gate(), gate()];
+    const server = serve({ work: () => (begun.resolve(), done) });
     await submit(remote.work, [], { id: 'a' }).orThrow();
-    await reaches('a', 'running');
+    await begun;
     const closing = server.close();
     done.reject(new Error('at the last moment'));
     await closing;
@@ -57,10 +66,10 @@ describeOnRedis('a failure that no caller listens for', (rig, redis) => {
     const { submit, serve, reaches } = rig();
     const lines = catchConsole();
     const line = await cable(redis());
-    const done = gate();
-    serve({ work: () => done }, { connection: line.connection, maxOutage: 500 });
+    const [begun, done] = [gate(), gate()];
+    serve({ work: () => (begun.resolve(), done) }, { connection: line.connection, maxOutage: 500 });
     await submit(remote.work, [], { id: 'a' }).orThrow();
-    await reaches('a', 'running');
+    await begun;
     line.cut();
     done.reject(new Error('in the dark'));
     await eventually(() => expect(lines()).toEqual([expect.stringContaining('in the dark')]));

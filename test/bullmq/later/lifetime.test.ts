@@ -97,6 +97,8 @@ describeOnRedis('retention', (rig, redis) => {
     const options = (id) => ({ id, retention: 300, runAfter: runAfter(id) });
     await valuesOf(ids.map((id) => submit(remote[id], [1], options(id))));
     await reaches('hang', 'running');
+    // As BullMQ's check for dead servers does, now and then.
+    await admin.sadd(`bull:${queue}:stalled`, await admin.lrange(`bull:${queue}:active`, 0, -1));
     await valuesOf(['hang', 'later'].map((id) => dispatcher.withdraw(id)));
     for (const id of ids) await reaches(id, 'unknown');
     await server.close();
@@ -130,11 +132,11 @@ describeOnRedis('retention', (rig, redis) => {
   it("keeps the late reply of a withdrawn job from answering its id's next job", async () => {
     const { submit, serve, dispatcher, reaches } = rig();
     const line = await cable(redis());
-    const done = gate();
-    const work = (n) => (n === 1 ? done : n);
+    const [begun, done] = [gate(), gate()];
+    const work = (n) => (n === 1 ? (begun.resolve(), done) : n);
     serve({ work }, { connection: line.connection, maxOutage: 20_000 });
     await submit(remote.work, [1], { id: 'a', retention: 1 }).orThrow();
-    await reaches('a', 'running');
+    await begun;
     line.cut();
     done.resolve('old');
     await dispatcher.withdraw('a').orThrow();

@@ -8,12 +8,20 @@ const PACKED = [
   'test/dispatchers/worker/browser.test.ts',
 ];
 
-/** These soak, build the last release, or run in other versions of Node and TypeScript. */
 const SLOW = [
+  // These soak, break Redis on purpose, or fill it.
   'test/bullmq/soak/*.test.ts',
-  'test/bullmq/released.test.ts',
+  'test/bullmq/{failover,faults,refusals,retention,silence}.test.ts',
+  'test/bullmq/later/outages.test.ts',
+  // These run a server in each of many processes.
+  'test/bullmq/on-pool.test.ts',
+  'test/bullmq/later/example.test.ts',
+  // These run the last release, or other versions of the peers, of Node or of TypeScript.
+  'test/bullmq/{peers,released}.test.ts',
   'test/dispatchers/worker/{node-versions,fake-timers}.test.ts',
   'test/services/compile-errors.test.ts',
+  // These drive a browser, or compile the whole manual.
+  'test/{demo/demo,devtools/timeline,docs/samples}.test.ts',
 ];
 
 export default defineConfig(({ mode }) => ({

@@ -125,7 +125,7 @@ describeOnRedis('retention', (rig, redis) => {
     const work = vi.fn(echo);
     serve({ work }, { concurrency: 50 });
     expect(await dispatcher.attach(remote.work, '1001').orThrow()).toBe('new');
-    expect(work).toHaveBeenCalledTimes(2_003);
+    await eventually(() => expect(work).toHaveBeenCalledTimes(2_003));
     expect(await dispatcher.status('1002').orThrow()).toBe('unknown');
   });
 

@@ -45,6 +45,8 @@ export class ServedCall {
   /** Why it was given up, if it was. That may come before the call begins. */
   #givenUp: Error | undefined;
   #askedAt = 0;
+  /** When its caller's time is up, by `performance.now()`. */
+  #endsAt = Infinity;
   #questions = 1;
   #ranHere = false;
   #success = '';
@@ -65,6 +67,7 @@ export class ServedCall {
     if (this.#givenUp) return Promise.resolve('given-up');
     const { fn, args, envelope, refusal } = this.#order;
     this.#askedAt = askedAt;
+    this.#endsAt = askedAt + ms;
     return new Promise((resolve) => {
       const onFinally = (outcome: Outcome): unknown => {
         resolve(this.#endingOf(outcome));
@@ -73,7 +76,7 @@ export class ServedCall {
       const controls = { ...this.#controls(), onFinally };
       const operation = begin(fn, args, controls, !!envelope.dropsValue, this.#context());
       const call = (this.#call = Operation.callOf(operation));
-      const left = ms - (performance.now() - askedAt);
+      const left = this.#endsAt - performance.now();
       if (left <= 0) this.#timeOut();
       else if (refusal) call.abort(refusal);
       else if (left < Infinity) {
@@ -174,7 +177,7 @@ export class ServedCall {
     attempt.run = () => {
       this.#ranHere = true;
       // A busy thread may get here before the timer does.
-      if (this.#order.envelope.deadline && Date.now() >= this.#call!.deadline) this.#timeOut();
+      if (performance.now() >= this.#endsAt) this.#timeOut();
       run();
     };
   }

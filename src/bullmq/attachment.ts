@@ -4,8 +4,9 @@ import type { Job } from '../job/dispatcher.js';
 import type { Outcome } from '../outcome.js';
 import { conflict, type Errand } from './errands.js';
 import { readReply, taskNameOf } from './format.js';
+import type { JobStatus } from './job-options.js';
 import type { Link } from './link.js';
-import { isOfTask, type JobStatus, type Standing } from './submission.js';
+import { isOfTask, type Standing } from './submission.js';
 
 const UNFINISHED: readonly JobStatus[] = ['delayed', 'waiting', 'running'];
 

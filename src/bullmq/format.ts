@@ -105,7 +105,7 @@ export function taskNameOf(fn: AnyFunction): string {
   );
 }
 
-type Work = Pick<Job, 'fn' | 'args' | 'id' | 'attempt' | 'dropsValue' | 'headers'>;
+type Work = Pick<Job, 'fn' | 'args' | 'id' | 'attempt' | 'headers'> & Pick<Envelope, 'dropsValue'>;
 
 /** Throws if Main cannot be sent. */
 export function writeEnvelope(

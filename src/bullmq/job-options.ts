@@ -56,6 +56,13 @@ export interface Submitted {
   readonly created: boolean;
 }
 
+/**
+ * Where a submitted job stands. It is `'unknown'` if no job ever had that id, or if its retention
+ * is over.
+ */
+export type JobStatus =
+  'delayed' | 'waiting' | 'running' | 'succeeded' | 'failed' | 'cancelled' | 'unknown';
+
 const MAX_ID = 256;
 
 /** The last moment that a `Date` can hold. */

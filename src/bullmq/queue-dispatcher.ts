@@ -6,9 +6,8 @@ import type { ErrorOf, ValueOf } from '../outcome.js';
 import { Calls } from './calls.js';
 import { Desk } from './desk.js';
 import { JobCalls } from './job-calls.js';
-import type { JobOptions, SubmitOptions, Submitted } from './job-options.js';
+import type { JobOptions, JobStatus, SubmitOptions, Submitted } from './job-options.js';
 import { createQueueSettings, type QueueOptions } from './queue-options.js';
-import type { JobStatus } from './submission.js';
 
 /**
  * Sends named tasks through BullMQ to the processes that run `serveQueue`. It connects at its first

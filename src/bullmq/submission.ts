@@ -1,12 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { Envelope } from './format.js';
-
-/**
- * Where a submitted job stands. It is `'unknown'` if no job ever had that id, or if its retention
- * is over.
- */
-export type JobStatus =
-  'delayed' | 'waiting' | 'running' | 'succeeded' | 'failed' | 'cancelled' | 'unknown';
+import type { JobStatus } from './job-options.js';
 
 /** A job's status, and its submission unless a server of release 0.1.0 has let that expire. */
 export type Standing = readonly [status: JobStatus, submission: string | null];

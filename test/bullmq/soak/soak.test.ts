@@ -15,8 +15,11 @@ const SEEDS = upTo(Number(process.env.SOAK_SEEDS ?? (MANY ? 20 : 1))).map((i) =>
 /** One refusal outlasts the callers' `maxOutage` and the servers' locks, and under many seeds more do. */
 const FAULT_LENGTHS = MANY ? [100, 300, 600, 2_500] : [150, 300];
 
-/** What a fault may cost: so many at once, for the commands under way, and so many a second. */
-const WHOLE_FAULT = { errors: [300, 250], connections: [40, 120] };
+/**
+ * What a fault may cost: so many at once, for the commands under way, and so many a second. Each
+ * call that earlier faults have left `open` may be refused once too.
+ */
+const wholeFault = (open) => ({ errors: [300 + open, 250], connections: [40, 120] });
 /** The same for what is left of a fault once the pauses have grown, after `SETTLED` milliseconds. */
 const REST_OF_FAULT = { errors: [40, 100], connections: [15, 40] };
 const SETTLED = 800;
@@ -77,7 +80,8 @@ async function play(world, [name, begin], alongside, ms, pick) {
   const runs = world.runs().length;
   await eventually(() => expect(world.runs().length, `runs before ${name}`).toBeGreaterThan(runs));
 
-  const checkWhole = await meter(world, name, WHOLE_FAULT);
+  const open = world.calls.filter(({ phases }) => !phases.length).length;
+  const checkWhole = await meter(world, name, wholeFault(open));
   const ends = [await begin(pick), await alongside?.[1](pick)];
   calls.push(burst(world, pick));
   await sleep(Math.min(ms, SETTLED));

@@ -10,6 +10,7 @@ import type { QueueSettings } from './queue-options.js';
 import { Rota } from './rota.js';
 import { Ticket } from './ticket.js';
 import { ticketSender } from './ticket-sender.js';
+import { unavailable } from './unavailable.js';
 
 /** A shorter reply takes hardly more memory than the marker that would replace it. */
 const WORTH_SHRINKING = 128;
@@ -25,8 +26,6 @@ export class Calls {
   #serial = 0;
   #link: Link | undefined;
   #outbox: Outbox<Ticket> | undefined;
-  /** The link on which a poll is under way. */
-  #polling: Link | undefined;
   /** Set once no more calls are taken. It resolves `close`. */
   #closing: (() => void) | undefined;
 
@@ -63,7 +62,7 @@ export class Calls {
     const link = (this.#link = this.#caller.connect({
       ready: () => this.#resume(),
       message: (jobId, text) => this.#receive(jobId, text),
-      tick: () => void this.#poll(),
+      tick: () => this.#poll(),
       flushed: () => this.#closeIfFlushed(),
       lost: (cause) => this.#disconnect(cause),
     }));
@@ -81,7 +80,7 @@ export class Calls {
     // The oldest jobs are the likeliest to have finished unheard.
     this.#toPoll.rewind();
     void this.#outbox!.flush();
-    if (this.#waiting.size) void this.#poll();
+    if (this.#waiting.size) this.#poll();
   }
 
   #taken(ticket: Ticket): void {
@@ -136,32 +135,28 @@ export class Calls {
     }
   }
 
-  /** Finds the replies whose message was missed, and the jobs that will never have one. */
-  async #poll(): Promise<void> {
+  #poll(): void {
     const link = this.#link!;
     // An answer would count as a sign of life, and `close` could wait for ever for a refused write.
-    if (this.#polling === link || this.#closing) return;
-    this.#polling = link;
-    try {
-      const tickets = this.#toPoll.next().filter(({ seen }) => seen);
-      const states = await link.inspect(tickets.map(({ id }) => id));
-      const now = link.now();
-      const done: Ticket[] = [];
-      tickets.forEach((ticket, i) =>
-        states[i] === 'queued' ? (ticket.seen = now) : done.push(ticket),
-      );
-      // Reports come over the other connection, and must not be overtaken by their result.
-      if (done.length) await link.catchUp();
-      await Promise.all(
-        done.map(async (ticket) => {
-          if (!ticket.job.ended && !(await this.#fetch(ticket))) this.#missing(link, ticket);
-        }),
-      );
-    } catch {
-      // The link gives up if this goes on.
-    } finally {
-      if (this.#polling === link) this.#polling = undefined;
-    }
+    if (!this.#closing) void link.poll(() => this.#findMissed(link));
+  }
+
+  /** Finds the replies whose message was missed, and the jobs that will never have one. */
+  async #findMissed(link: Link): Promise<void> {
+    const tickets = this.#toPoll.next().filter(({ seen }) => seen);
+    const states = await link.inspect(tickets.map(({ id }) => id));
+    const now = link.now();
+    const done: Ticket[] = [];
+    tickets.forEach((ticket, i) =>
+      states[i] === 'queued' ? (ticket.seen = now) : done.push(ticket),
+    );
+    // Reports come over the other connection, and must not be overtaken by their result.
+    if (done.length) await link.catchUp();
+    await Promise.all(
+      done.map(async (ticket) => {
+        if (!ticket.job.ended && !(await this.#fetch(ticket))) this.#missing(link, ticket);
+      }),
+    );
   }
 
   #cancel(ticket: Ticket, reason: Error): void {
@@ -199,11 +194,8 @@ export class Calls {
     if (cause) this.#caller.dropTrouble();
     if (this.#closing) return job.reject(closedError(ticket, cause));
     if (mayHaveRun) ticket.keepForRetry(this.#withdraw);
-    const message =
-      `${what}${cause ? ` (${cause.message})` : ''}. The task ` +
-      `${mayHaveRun ? 'may have run, or may still' : 'did not run'}. Check Redis, or set retry.`;
-    const error = new InvocableError('remote-unavailable', message, cause && { cause });
-    job.reject(Object.assign(error, { mayHaveRun }));
+    const more = `The task ${mayHaveRun ? 'may have run, or may still' : 'did not run'}. `;
+    job.reject(unavailable(what, mayHaveRun, cause, more));
   }
 
   #closeIfFlushed(): void {

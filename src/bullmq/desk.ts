@@ -7,6 +7,7 @@ import type { Clock, Link } from './link.js';
 import { Outbox } from './outbox.js';
 import type { QueueSettings } from './queue-options.js';
 import { Rota } from './rota.js';
+import { unavailable } from './unavailable.js';
 
 /** The errands that are under way for one job. */
 interface File {
@@ -30,8 +31,6 @@ export class Desk {
   /** One for each kind, since a Redis that refuses one kind may take the others. */
   readonly #outboxes = new Map<Errand['kind'], Outbox<Errand>>();
   #link: Link | undefined;
-  /** The link on which a poll is under way. */
-  #polling: Link | undefined;
   /** Set once no more errands are taken. It resolves `close`. */
   #closing: (() => void) | undefined;
 
@@ -75,7 +74,7 @@ export class Desk {
       message: (jobId, text) => {
         for (const each of this.#files.get(jobId)?.attachments ?? []) each.hear(text, link);
       },
-      tick: () => void this.#poll(link),
+      tick: () => void link.poll(() => this.#findMissed(link)),
       flushed() {},
       lost: (cause) => this.#disconnect(cause),
     }));
@@ -113,18 +112,11 @@ export class Desk {
   }
 
   /** Finds the replies whose message was missed, and the jobs that will never have one. */
-  async #poll(link: Link): Promise<void> {
-    const attachments = this.#polling === link ? [] : this.#toPoll.next().filter((a) => a.seen);
+  async #findMissed(link: Link): Promise<void> {
+    const attachments = this.#toPoll.next().filter(({ seen }) => seen);
     if (!attachments.length) return;
-    this.#polling = link;
-    try {
-      const standings = await link.find(attachments.map(({ jobId }) => jobId));
-      await Promise.all(attachments.map((each, i) => each.take(standings[i]!, link)));
-    } catch {
-      // The link gives up if this goes on.
-    } finally {
-      if (this.#polling === link) this.#polling = undefined;
-    }
+    const standings = await link.find(attachments.map(({ jobId }) => jobId));
+    await Promise.all(attachments.map((each, i) => each.take(standings[i]!, link)));
   }
 
   #forget(errand: Errand): void {
@@ -167,12 +159,6 @@ export class Desk {
     for (const errand of this.#errands) this.#fail(errand, 'Redis is unreachable', cause);
     this.#closing?.();
   }
-}
-
-function unavailable(what: string, mayHaveRun: boolean, cause?: Error): InvocableError {
-  const message = `${what}${cause ? ` (${cause.message})` : ''}. Check Redis, or set retry.`;
-  const error = new InvocableError('remote-unavailable', message, cause && { cause });
-  return Object.assign(error, { mayHaveRun });
 }
 
 function closedError(errand?: Errand, cause?: Error): InvocableError {

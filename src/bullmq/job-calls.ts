@@ -1,7 +1,7 @@
 import { checkFunction } from '../check-options.js';
 import { AsyncContext } from '../context/async-context.js';
 import type { Operation } from '../context/call/operation.js';
-import type { RetryOptions } from '../context/run/retry.js';
+import { policyOf, type RetryOptions } from '../context/run/retry.js';
 import type { Settings } from '../context/settings.js';
 import type { Controls } from '../context/start-options.js';
 import { begin, readMain } from '../context/start.js';
@@ -88,8 +88,7 @@ function dueOf(runAfter: SubmitOptions['runAfter']): Due | undefined {
 
 function onlyForOutages(retry: number | RetryOptions): number | RetryOptions {
   if (!retry) return 0;
-  const policy: RetryOptions = typeof retry === 'number' ? { retries: retry } : retry;
-  const { retries, delay, when } = policy;
+  const { retries, delay, when } = policyOf(retry);
   const isOutage = (error: unknown): boolean =>
     isInvocableError(error, 'remote-unavailable') || isInvocableError(error, 'timeout');
   return { retries, delay, when: (error, n) => isOutage(error) && (!when || when(error, n)) };

@@ -56,6 +56,7 @@ export class Link {
   #prepared = false;
   #connections = 0;
   #held = false;
+  #polling = false;
   #timer: NodeJS.Timeout | undefined;
   #silence = 0;
   #lastError: Error | undefined;
@@ -187,6 +188,19 @@ export class Link {
     // Redis read its clock between then and now. The skew moves only as far as that proves.
     this.#skew = Math.min(Math.max(this.#skew, now - Date.now()), now - sent);
     return states;
+  }
+
+  /** Runs `ask`, unless an earlier poll is still under way. */
+  async poll(ask: () => Promise<void>): Promise<void> {
+    if (this.#polling) return;
+    this.#polling = true;
+    try {
+      await ask();
+    } catch {
+      // The link gives up if this goes on.
+    } finally {
+      this.#polling = false;
+    }
   }
 
   /** This moment, to note that Redis has a job. */

@@ -42,8 +42,8 @@ export class ServedCall {
   readonly #settings: ServerSettings;
   readonly #host: Host;
   #call: Call | undefined;
-  /** Why it was given up, if it was. That may come before the call begins. */
-  #givenUp: Error | undefined;
+  /** That may happen before the call begins. */
+  #givenUp = false;
   #askedAt = 0;
   /** When its caller's time is up, by `performance.now()`. */
   #endsAt = Infinity;
@@ -59,7 +59,7 @@ export class ServedCall {
   }
 
   get ended(): boolean {
-    return !!(this.#givenUp ?? this.#call?.ended);
+    return this.#givenUp || !!this.#call?.ended;
   }
 
   /** Begins the call. At `askedAt`, by `performance.now()`, its job had `ms` left. */
@@ -195,7 +195,7 @@ export class ServedCall {
   }
 
   #giveUp(reason: Error): void {
-    this.#givenUp = reason;
+    this.#givenUp = true;
     this.#call?.abort(reason);
   }
 

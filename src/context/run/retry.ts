@@ -57,14 +57,17 @@ const NEVER_RETRIED: readonly ErrorCode[] = [
   'too-large',
 ];
 
+export function policyOf(retry: number | RetryOptions): RetryOptions {
+  return typeof retry === 'number' ? { retries: retry } : retry;
+}
+
 function backoff(attempt: number): number {
   return Math.round(Math.min(10_000, 50 * 2 ** attempt) * (1 - Math.random() / 2));
 }
 
 /** Resolves `true` after the pause if the attempt that has just failed is to have a successor. */
 export async function pauseBeforeRetry(run: Run, retry: number | RetryOptions): Promise<boolean> {
-  const policy: RetryOptions = typeof retry === 'number' ? { retries: retry } : retry;
-  const { retries, delay = backoff, when } = policy;
+  const { retries, delay = backoff, when } = policyOf(retry);
   const { attempt, lastError: error, client: audience } = run;
   if (attempt > retries || run.spent) return false;
   if (NEVER_RETRIED.some((code) => isInvocableError(error, code))) return false;

@@ -20,7 +20,8 @@ const SLOW = [
   'test/bullmq/{peers,released}.test.ts',
   'test/dispatchers/worker/{node-versions,fake-timers}.test.ts',
   'test/services/compile-errors.test.ts',
-  // These drive a browser, or compile the whole manual.
+  // These drive a browser, or compile the whole manual or API.
+  'test/package/api-report.test.ts',
   'test/{demo/demo,devtools/timeline,docs/samples}.test.ts',
 ];
 

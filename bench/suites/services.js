@@ -71,6 +71,26 @@ export const contestants = {
     return ns;
   },
 
+  async intercepted() {
+    let entered = 0;
+    const interceptors = [
+      (_, next) => next(),
+      (_, next) => next(),
+      (_, next) => {
+        entered++;
+        return next();
+      },
+    ];
+    const ns = await time(startIn(new AsyncContext({ interceptors })));
+    assert.equal(entered, counter.calls);
+    return ns;
+  },
+
+  async awaiting() {
+    const interceptors = Array(3).fill(async (_, next) => await next());
+    return time(startIn(new AsyncContext({ interceptors })), 50_000);
+  },
+
   async logged() {
     const { pino } = await import('pino');
     let lines = 0;
@@ -112,6 +132,13 @@ export function report(ns) {
     ['a defined call, which gets a scope', beside('defined')],
     ['a wrapped method with zod input and output', beside('checked')],
     ['start with two hooks', beside('hooks')],
+    [
+      'start with three interceptors that return next()',
+      beside('intercepted'),
+      'at most 1.5×',
+      ns.intercepted / ns.plain <= 1.5,
+    ],
+    ['start with three that await it', beside('awaiting')],
     ['start with logHooks and pino, less the I/O', beside('logged')],
     ...wrapping('OpenAI', ns.wrapOpenAi),
     ...wrapping('Stripe', ns.wrapStripe),

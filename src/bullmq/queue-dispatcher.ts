@@ -3,11 +3,11 @@ import type { Operation } from '../context/call/operation.js';
 import type { CallOptions, Controls, Main } from '../context/start-options.js';
 import type { Dispatcher, Job } from '../job/dispatcher.js';
 import type { ErrorOf, ValueOf } from '../outcome.js';
-import { Calls } from './calls.js';
-import { Desk } from './desk.js';
-import { JobCalls } from './job-calls.js';
-import type { JobOptions, JobStatus, SubmitOptions, Submitted } from './job-options.js';
-import { createQueueSettings, type QueueOptions } from './queue-options.js';
+import { Calls } from './client/pending-jobs.js';
+import { Desk } from './client/submitted/pending-requests.js';
+import { JobCalls } from './client/submitted/request-calls.js';
+import type { JobOptions, JobStatus, SubmitOptions, Submitted } from './options/job-options.js';
+import { createQueueSettings, type QueueOptions } from './options/queue-options.js';
 
 /**
  * Sends named tasks through BullMQ to the processes that run `serveQueue`. It connects at its first

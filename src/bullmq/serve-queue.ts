@@ -6,8 +6,8 @@ import { createSettings, type Settings } from '../context/settings.js';
 import { isRemoteTasks, type Tasks } from '../tasks/define-tasks.js';
 import type { Dispatcher } from '../job/dispatcher.js';
 import { microtask } from '../dispatchers/microtask.js';
-import { createQueueSettings, type QueueOptions } from './queue-options.js';
-import { Server } from './server.js';
+import { createQueueSettings, type QueueOptions } from './options/queue-options.js';
+import { Server } from './server/server.js';
 
 /**
  * The options of {@link serveQueue}.

@@ -1,9 +1,9 @@
 import { InvocableError, theCall } from '../errors.js';
 import type { AnyFunction } from '../invocables/invocable.js';
 import { fromThrown } from '../outcome.js';
-import { pause } from '../primitives/pause.js';
+import { pause } from '../primitives/sleep.js';
 import type { Call } from './call/call.js';
-import { Callers } from './call/callers.js';
+import { Callers } from './call/call-group.js';
 import { watchSignal, watchTotalTimeout } from './call/cancellation.js';
 import { answerFor } from './call/unhandled.js';
 import { awaitDependencies } from './gates/dependencies.js';

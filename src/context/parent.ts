@@ -1,7 +1,7 @@
 import { mustBe, type Check } from '../check-options.js';
 import { callScope, type CallScope } from '../invocables/call-scope.js';
-import type { Attempt } from '../job/attempt.js';
-import { Scope } from '../job/scope.js';
+import type { Attempt } from './attempt/attempt.js';
+import { Scope } from './attempt/scope.js';
 import type { Call } from './call/call.js';
 import { watchSignal } from './call/cancellation.js';
 

@@ -11,7 +11,7 @@ import {
 } from '../check-options.js';
 import type { CallScope } from '../invocables/call-scope.js';
 import { Invocable, type BoundInvocable } from '../invocables/invocable.js';
-import { checkSignal } from '../job/signal-error.js';
+import { checkSignal } from './attempt/signal-error.js';
 import type { ValueOf } from '../outcome.js';
 import { checkSchema, type Schema } from '../schemas/schema.js';
 import { checkContext, type AsyncContext } from './async-context.js';

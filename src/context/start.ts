@@ -2,7 +2,7 @@ import { checkOptions, isObject, toList } from '../check-options.js';
 import { callScope, dataArguments } from '../invocables/call-scope.js';
 import { Invocable, type AnyFunction } from '../invocables/invocable.js';
 import { isThenable } from '../outcome.js';
-import { Scope } from '../job/scope.js';
+import { Scope } from './attempt/scope.js';
 import { AsyncContext, checkContext } from './async-context.js';
 import { Call, NO_OPTIONS, NONE } from './call/call.js';
 import { callsOf, Operation } from './call/operation.js';

@@ -2,7 +2,7 @@ import { checkCount, checkOptions, mustBe } from '../check-options.js';
 import type { Hooks } from '../context/call/hooks.js';
 import type { CallInfo } from '../job/call-info.js';
 import { List } from '../primitives/list.js';
-import { Trace } from './trace.js';
+import { Trace } from './call-record.js';
 import { View } from './view.js';
 
 /** The time line skips the time when no call runs, and leaves this much of a gap. */

@@ -1,5 +1,5 @@
 import { STYLES } from './styles.js';
-import type { Phase, Trace } from './trace.js';
+import type { Phase, Trace } from './call-record.js';
 
 const LEGEND: Record<Phase, string> = {
   waiting: 'waiting',

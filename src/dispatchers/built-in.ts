@@ -1,6 +1,6 @@
 import { InvocableError } from '../errors.js';
 import type { Dispatcher } from '../job/dispatcher.js';
-import { inThisStore } from '../primitives/in-this-store.js';
+import { inThisStore } from '../primitives/capture-store.js';
 import { macrotask } from './macrotask.js';
 import { microtask } from './microtask.js';
 

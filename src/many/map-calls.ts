@@ -6,9 +6,9 @@ import { Operation } from '../context/call/operation.js';
 import type { Settings } from '../context/settings.js';
 import { START_CHECKS, type CallOptions, type Controls } from '../context/start-options.js';
 import { begin } from '../context/start.js';
-import type { Attempt } from '../job/attempt.js';
+import type { Attempt } from '../context/attempt/attempt.js';
 import { Mapping, type MapPlan } from './mapping.js';
-import { Source, type Items } from './source.js';
+import { Source, type Items } from './item-source.js';
 
 /**
  * The options of {@link mapCalls}, for a map that succeeds with `T` or fails with `E`. They are for

@@ -3,8 +3,8 @@ import { mustBe } from '../check-options.js';
 import type { Call } from '../context/call/call.js';
 import { Operation } from '../context/call/operation.js';
 import { fostering } from '../context/parent.js';
-import type { Attempt } from '../job/attempt.js';
-import type { Source } from './source.js';
+import type { Attempt } from '../context/attempt/attempt.js';
+import type { Source } from './item-source.js';
 
 /** What a map is to do. */
 export interface MapPlan {

@@ -1,7 +1,7 @@
 import { checkFunction } from '../check-options.js';
 import type { Interceptor, Next } from '../context/run/interceptors.js';
 import { isCancelled } from '../errors.js';
-import { inThisStore } from '../primitives/in-this-store.js';
+import { inThisStore } from '../primitives/capture-store.js';
 import { onAbort } from '../primitives/on-abort.js';
 
 /**

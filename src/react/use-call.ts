@@ -3,8 +3,8 @@ import { mustBe, type Check } from '../check-options.js';
 import type { Operation } from '../context/call/operation.js';
 import type { ErrorOf, ValueOf } from '../outcome.js';
 import type { CallState } from './call-state.js';
-import type { HookOptions } from './runner.js';
-import { useRunner } from './use-runner.js';
+import type { HookOptions } from './controller.js';
+import { useRunner } from './use-controller.js';
 
 const cancelOnUnmount: Check = (value, name) =>
   mustBe(typeof value === 'boolean', name, 'a boolean', value);

@@ -2,10 +2,10 @@ import { useEffect, useMemo } from 'react';
 import { mustBe } from '../check-options.js';
 import type { ErrorOf, ValueOf } from '../outcome.js';
 import { stateOf, type CallState } from './call-state.js';
-import type { HookOptions, Runner } from './runner.js';
+import type { HookOptions, Runner } from './controller.js';
 import { sameData } from './same-data.js';
 import type { LoadArgs } from './store.js';
-import { useRunner } from './use-runner.js';
+import { useRunner } from './use-controller.js';
 
 /**
  * Calls `fn` when the component mounts and whenever `args` change, and gives the state of the newest

@@ -1,7 +1,7 @@
 import { mustBe } from '../check-options.js';
 import { callScope, type CallScope } from '../invocables/call-scope.js';
-import type { Attempt } from '../job/attempt.js';
-import { Scope } from '../job/scope.js';
+import type { Attempt } from '../context/attempt/attempt.js';
+import { Scope } from '../context/attempt/scope.js';
 import { isThenable } from '../outcome.js';
 import { logError } from '../primitives/log-error.js';
 

@@ -70,7 +70,7 @@ describe('the packed package', () => {
   it("has a CommonJS build that runs, with devalue's licence beside devalue's code", async () => {
     expect(await node(app, '--no-experimental-require-module', 'by-require.cjs')).toBe(ALL_RAN);
     const codec = readFileSync(
-      join(app, 'node_modules/invocables/dist/cjs/bullmq/codec.js'),
+      join(app, 'node_modules/invocables/dist/cjs/bullmq/protocol/codec.js'),
       'utf8',
     );
     expect(codec).toMatch(/Copyright.*devalue/);

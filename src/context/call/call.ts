@@ -1,15 +1,15 @@
 import { err, ok } from 'neverthrow';
 import { CancelledError, isCancelled, type CancelReason } from '../../errors.js';
 import type { AnyFunction } from '../../invocables/invocable.js';
-import type { Attempt } from '../../job/attempt.js';
+import type { Attempt } from '../attempt/attempt.js';
 import { newCallId } from '../../job/call-id.js';
 import type { CallInfo, OperationStatus } from '../../job/call-info.js';
-import { LazySignal } from '../../job/lazy-signal.js';
+import { LazySignal } from '../attempt/lazy-signal.js';
 import { fromThrown, type Outcome } from '../../outcome.js';
 import { fire, List, type Link, type Listeners } from '../../primitives/list.js';
 import { parse } from '../../schemas/parse.js';
 import type { Schema } from '../../schemas/schema.js';
-import type { Audience } from '../run/audience.js';
+import type { Audience } from '../attempt/caller.js';
 import { CallView } from './call-view.js';
 import { keepHandlerError, type AnyHandler, type HandlerError } from './handlers.js';
 import { notify, type Hooks } from './hooks.js';

@@ -1,5 +1,5 @@
 import { timeoutError } from '../../errors.js';
-import { signalError } from '../../job/signal-error.js';
+import { signalError } from '../attempt/signal-error.js';
 import { onAbort } from '../../primitives/on-abort.js';
 import { startTimer } from '../../primitives/timer.js';
 import type { Call } from './call.js';

@@ -1,6 +1,6 @@
 import { fire, List, type Link, type Listeners } from '../../primitives/list.js';
 import { nextMacrotask } from '../../primitives/next-macrotask.js';
-import { Roster } from '../../primitives/roster.js';
+import { Roster } from '../../primitives/sparse-list.js';
 import { waitForDrain } from '../../primitives/wait-for.js';
 import type { Call } from './call.js';
 

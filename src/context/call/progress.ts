@@ -1,4 +1,4 @@
-import type { Attempt } from '../../job/attempt.js';
+import type { Attempt } from '../attempt/attempt.js';
 import { List } from '../../primitives/list.js';
 import type { Call } from './call.js';
 import { runHandler } from './handlers.js';

@@ -1,5 +1,5 @@
 import { isInvocableError } from '../../errors.js';
-import { inThisStore } from '../../primitives/in-this-store.js';
+import { inThisStore } from '../../primitives/capture-store.js';
 import { logError } from '../../primitives/log-error.js';
 import type { Call } from './call.js';
 import { notify } from './hooks.js';

@@ -1,5 +1,5 @@
 import { InvocableError, theCall } from '../../errors.js';
-import { cascade } from '../../primitives/cascade.js';
+import { cascade } from '../../primitives/trampoline.js';
 import { List, type Link, type Listeners } from '../../primitives/list.js';
 import type { Waiter } from './waiter.js';
 

@@ -1,6 +1,6 @@
 import { fromValue, unwrap } from '../../outcome.js';
 import { logError } from '../../primitives/log-error.js';
-import type { Audience } from './audience.js';
+import type { Audience } from '../attempt/caller.js';
 
 export type OnDiscard = (value: never) => unknown;
 

@@ -3,7 +3,7 @@ import { CancelledError } from '../../errors.js';
 import { dataArguments, withDataArguments } from '../../invocables/call-scope.js';
 import type { CallInfo } from '../../job/call-info.js';
 import { addHeaders, type JobHeaders } from '../../job/headers.js';
-import { checkSignal, signalError } from '../../job/signal-error.js';
+import { checkSignal, signalError } from '../attempt/signal-error.js';
 import { fromThrown, fromValue, isThenable, type Outcome } from '../../outcome.js';
 import { guard } from '../../primitives/log-error.js';
 import { onAbort } from '../../primitives/on-abort.js';

@@ -7,7 +7,7 @@ import {
   type Check,
 } from '../../check-options.js';
 import { isInvocableError, type ErrorCode } from '../../errors.js';
-import { pause } from '../../primitives/pause.js';
+import { pause } from '../../primitives/sleep.js';
 import type { Run } from './run.js';
 
 /**

@@ -1,15 +1,15 @@
 import { timeoutError } from '../../errors.js';
 import type { AnyFunction } from '../../invocables/invocable.js';
-import { Attempt, type AttemptOwner } from '../../job/attempt.js';
+import { Attempt, type AttemptOwner } from '../attempt/attempt.js';
 import type { Dispatcher } from '../../job/dispatcher.js';
 import { fromThrown, type Outcome } from '../../outcome.js';
 import type { Schema } from '../../schemas/schema.js';
-import type { Audience } from './audience.js';
+import type { Audience } from '../attempt/caller.js';
 import { discardUnlessReceived, type OnDiscard } from './discard.js';
 import { parseInput } from './input.js';
 import { Interception, type Interceptor } from './interceptors.js';
 import { pauseBeforeRetry, type RetryOptions } from './retry.js';
-import { watchStreams } from './streams.js';
+import { watchStreams } from './stream-arguments.js';
 
 /** The options of a call that concern its work. */
 export interface RunOptions {

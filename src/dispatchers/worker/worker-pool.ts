@@ -2,7 +2,7 @@
 import type { Dispatcher, Job } from '../../job/dispatcher.js';
 import { timeLimit } from '../../primitives/wait-for.js';
 import { readOptions, type WorkerPoolOptions } from './pool-options.js';
-import { closedError } from './pool/faults.js';
+import { closedError } from './pool/pool-errors.js';
 import { Scheduler } from './pool/scheduler.js';
 
 /**

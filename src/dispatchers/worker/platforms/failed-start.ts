@@ -1,5 +1,5 @@
 import { fromThrown } from '../../../outcome.js';
-import { wrap } from '../wire/parcel.js';
+import { wrap } from '../wire/serialize.js';
 import { PROTOCOL, type FailedStart } from '../wire/protocol.js';
 import { browserClock } from './browser-clock.js';
 

@@ -3,8 +3,8 @@ import { fire, List, type Listeners } from '../../../primitives/list.js';
 import { waitForDrain } from '../../../primitives/wait-for.js';
 import { within, type Clock } from '../platforms/clock.js';
 import { Backlog } from './backlog.js';
-import { Crew, type CrewConfig } from './crew.js';
-import { startError, type Exit } from './faults.js';
+import { Crew, type CrewConfig } from './thread-manager.js';
+import { startError, type Exit } from './pool-errors.js';
 import type { Task } from './task.js';
 import type { Thread, ThreadOwner } from './thread.js';
 

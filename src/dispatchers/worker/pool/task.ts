@@ -3,10 +3,10 @@ import { callScope } from '../../../invocables/call-scope.js';
 import type { AnyFunction } from '../../../invocables/invocable.js';
 import type { Job } from '../../../job/dispatcher.js';
 import { taskOf } from '../../../tasks/define-tasks.js';
-import { notCloneable, wrap } from '../wire/parcel.js';
+import { notCloneable, wrap } from '../wire/serialize.js';
 import type { Code, Envelope, WantedScope } from '../wire/protocol.js';
 import type { Moves } from '../wire/transfer.js';
-import { areSmallAndPlain } from '../wire/weight.js';
+import { areSmallAndPlain } from '../wire/size-estimate.js';
 
 /** A job that is ready to be sent. It is made late, so that a waiting call holds few objects. */
 export interface Task {

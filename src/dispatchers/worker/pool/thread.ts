@@ -2,12 +2,12 @@ import { err, ok } from 'neverthrow';
 import { isObject } from '../../../check-options.js';
 import type { Job } from '../../../job/dispatcher.js';
 import type { NativeThread, Platform, Port } from '../platforms/platform.js';
-import { notCloneable, unwrap, wrap } from '../wire/parcel.js';
+import { notCloneable, unwrap, wrap } from '../wire/serialize.js';
 import * as protocol from '../wire/protocol.js';
 import type { FailedStart, FromThread, Hello, LargeResult, ToThread } from '../wire/protocol.js';
 import { beginMove } from '../wire/transfer.js';
-import { crashError, type Exit } from './faults.js';
-import { Ledger } from './ledger.js';
+import { crashError, type Exit } from './pool-errors.js';
+import { Ledger } from './in-flight-tasks.js';
 import type { Task } from './task.js';
 
 export interface ThreadConfig {

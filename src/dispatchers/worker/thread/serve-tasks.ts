@@ -2,7 +2,7 @@ import { isObject, mustBe } from '../../../check-options.js';
 import type { Tasks } from '../../../tasks/define-tasks.js';
 import { currentPlatform } from '../platforms/current.js';
 import { watchStart } from '../platforms/failed-start.js';
-import { Runner } from './runner.js';
+import { Runner } from './task-runner.js';
 
 let serving = false;
 // As this module loads, which is before the worker's own set-up can fail.

@@ -1,0 +1,102 @@
+import { err } from 'neverthrow';
+import { CancelledError, InvocableError } from '../../../errors.js';
+import type { Job } from '../../../job/dispatcher.js';
+import type { Outcome } from '../../../outcome.js';
+import { conflict, type Errand } from './requests.js';
+import { readReply, taskNameOf } from '../../protocol/messages.js';
+import type { JobStatus } from '../../options/job-options.js';
+import type { Link } from '../queue-connection.js';
+import { isOfTask, type Standing } from '../../protocol/fingerprint.js';
+
+const UNFINISHED: readonly JobStatus[] = ['delayed', 'waiting', 'running'];
+
+/** One wait for a submitted job. It listens first and looks then, so that it misses no reply. */
+export class Attachment implements Errand {
+  readonly kind = 'attach';
+  readonly job: Job;
+  readonly jobId: string;
+  /** Whether Redis has shown it the job, unfinished. */
+  seen = false;
+  /** Tells the desk that the wait is over. */
+  onEnd: (() => void) | undefined;
+  readonly #id: string;
+  readonly #task: string;
+  readonly #maxBytes: number;
+  /** An id may be used again after its retention, and the later job is not the one awaited. */
+  #submission: string | null = null;
+  /** Messages are held here while it is not known whose they are. */
+  #held: string[] | undefined = [];
+
+  /** Throws if Main is no named task. */
+  constructor(job: Job, jobId: string, id: string, maxBytes: number) {
+    this.job = job;
+    this.jobId = jobId;
+    this.#id = id;
+    this.#task = taskNameOf(job.fn);
+    this.#maxBytes = maxBytes;
+  }
+
+  async send(link: Link): Promise<void> {
+    this.#held ??= [];
+    for (let opening = 0; opening !== link.openings && !this.job.ended;) {
+      opening = link.openings;
+      await link.subscribe(this.jobId);
+      await this.take((await link.find([this.jobId]))[0]!, link);
+    }
+  }
+
+  /** Takes a message of the job's channel. An empty one says that the reply is stored. */
+  hear(text: string, link: Link): void {
+    if (this.#held) this.#held.push(text);
+    else if (text) this.#receive(text);
+    // If Redis fails, a poll tries again.
+    else this.#fetch(link).catch(() => {});
+  }
+
+  /** Takes what Redis says of the job. Rejects if its reply cannot be fetched. */
+  async take([status, submission]: Standing, link: Link): Promise<void> {
+    if (submission && this.#submission && submission !== this.#submission) return this.#unknown();
+    if (submission && !this.#submission && !isOfTask(submission, this.#task)) {
+      return this.#end(err(conflict(this.#id, 'another task')));
+    }
+    this.#submission ??= submission;
+    const held = this.#held ?? [];
+    this.#held = undefined;
+    for (const text of held) this.hear(text, link);
+    if (UNFINISHED.includes(status)) return void (this.seen = true);
+    // Messages come over the other connection, and must not be overtaken.
+    if (this.seen) await link.catchUp();
+    if (status === 'unknown' || !(await this.#fetch(link))) this.#unknown();
+  }
+
+  /** Resolves `false` if Redis has no reply. */
+  async #fetch(link: Link): Promise<boolean> {
+    const text = this.job.ended ? null : await link.read(this.jobId);
+    if (text) this.#receive(text);
+    return !!text;
+  }
+
+  #receive(text: string): void {
+    if (this.job.ended) return;
+    const reply = readReply(text, this.#maxBytes);
+    if (reply.kind === 'report') void this.job.report(reply.value);
+    else if (reply.kind === 'outcome') this.#end(reply.outcome);
+    else if (reply.kind === 'unreadable') this.#end(err(reply.error));
+    else this.#end(err(new CancelledError('cancel', { by: 'withdraw()' })));
+  }
+
+  #unknown(): void {
+    const message =
+      `The job ${JSON.stringify(this.#id)} was never submitted to this queue, or is past its ` +
+      'retention. Check the id, or raise retention.';
+    this.#end(err(new InvocableError('unknown-job', message)));
+  }
+
+  #end(outcome: Outcome): void {
+    if (this.job.ended) return;
+    // Even if the task failed with a timeout of its own, another attempt would find the same.
+    this.job.markMoved();
+    this.job.resolve(outcome);
+    this.onEnd?.();
+  }
+}

@@ -1,0 +1,109 @@
+import { types } from 'node:util';
+import { checkNumber, checkOptions, checkString, type Check } from '../../check-options.js';
+import { START_CHECKS, type CallOptions } from '../../context/start-options.js';
+import { checkSpan } from './queue-options.js';
+
+/**
+ * The options of a `QueueDispatcher`'s `status` and `withdraw`, which `submit` and `attach` take
+ * too. They concern this process's side only, and never the job. Only Redis's faults and this
+ * side's timeouts are retried.
+ *
+ * @example
+ * ```ts
+ * const options: JobOptions = { timeout: 2_000, retry: 3 };
+ * ```
+ */
+export type JobOptions<T = unknown, E = Error> = Pick<
+  CallOptions<T, E>,
+  | 'onSuccess'
+  | 'onError'
+  | 'onFinally'
+  | 'context'
+  | 'name'
+  | 'meta'
+  | 'signal'
+  | 'parent'
+  | 'timeout'
+  | 'totalTimeout'
+  | 'retry'
+>;
+
+/**
+ * The options of a `QueueDispatcher`'s `submit`.
+ *
+ * @example
+ * ```ts
+ * const options: SubmitOptions = { id: 'invoice-42', runAfter: 3_600_000 };
+ * ```
+ */
+export interface SubmitOptions extends JobOptions<Submitted> {
+  /** Any text of 1 to 256 characters, and the task's `scope.id`. By default the operation's id. */
+  id?: string | undefined;
+  /** Milliseconds from now, or a date, before which the job does not run. Redis's clock counts. */
+  runAfter?: number | Date | undefined;
+  /**
+   * Milliseconds after the job's end for which its outcome is kept and its id is taken. 24 hours
+   * by default, unless the server sets a lower `retention`.
+   */
+  retention?: number | undefined;
+}
+
+/** The value of `submit`. */
+export interface Submitted {
+  /** The job's id, for `attach`, `status` and `withdraw`. */
+  readonly id: string;
+  /** `false` if an earlier `submit` had made this job. */
+  readonly created: boolean;
+}
+
+/**
+ * Where a submitted job stands. It is `'unknown'` if no job ever had that id, or if its retention
+ * is over.
+ */
+export type JobStatus =
+  'delayed' | 'waiting' | 'running' | 'succeeded' | 'failed' | 'cancelled' | 'unknown';
+
+const MAX_ID = 256;
+
+/** The last moment that a `Date` can hold. */
+const MAX_TIME = 8.64e15;
+
+export const checkId: Check = (id, name) => {
+  checkString(id, name);
+  const text = id as string;
+  if (!text || text.length > 2 * MAX_ID || [...text].length > MAX_ID) {
+    throw new RangeError(`${name} must have 1 to ${MAX_ID} characters.`);
+  }
+};
+
+const WHEN = 'a valid Date, or 0 or more milliseconds';
+const checkDelay = checkNumber(WHEN, (ms) => ms >= 0 && ms <= MAX_TIME);
+
+const checkRunAfter: Check = (when, name) => {
+  if (!types.isDate(when)) checkDelay(when, name);
+  else if (Number.isNaN(when.getTime())) throw new RangeError(`${name} must be ${WHEN}.`);
+};
+
+const { onSuccess, onError, onFinally, context, name, meta } = START_CHECKS;
+const { signal, parent, timeout, totalTimeout, retry } = START_CHECKS;
+
+const SHARED: Record<keyof JobOptions, Check> = {
+  ...{ onSuccess, onError, onFinally, context, name, meta },
+  ...{ signal, parent, timeout, totalTimeout, retry },
+};
+
+const CHECKS = {
+  submit: { ...SHARED, id: checkId, runAfter: checkRunAfter, retention: checkSpan },
+  attach: { ...SHARED, onProgress: START_CHECKS.onProgress },
+  status: SHARED,
+  withdraw: SHARED,
+};
+
+/** Throws at a wrong option. Gives a copy, so that the caller may change and reuse the object. */
+export function readJobOptions<Options extends object>(
+  method: keyof typeof CHECKS,
+  options: Options,
+): Options {
+  checkOptions(options, CHECKS[method], method);
+  return { ...options };
+}

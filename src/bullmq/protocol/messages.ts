@@ -1,0 +1,208 @@
+import { err, ok } from 'neverthrow';
+import { z } from 'zod';
+import { isObject } from '../../check-options.js';
+import { InvocableError, isInvocableError, ValidationError } from '../../errors.js';
+import { callScope } from '../../invocables/call-scope.js';
+import type { AnyFunction } from '../../invocables/invocable.js';
+import type { Job } from '../../job/dispatcher.js';
+import { addHeaders, type JobHeaders } from '../../job/headers.js';
+import { isError, type Outcome } from '../../outcome.js';
+import { taskOf } from '../../tasks/define-tasks.js';
+import { decode, encode } from './codec.js';
+
+/** Jobs outlive releases: a later version must read this one, and answer its jobs in it. */
+export const VERSION = 1;
+
+/** Far more than a call has, and few enough to spread onto the stack. */
+const MAX_ARGUMENTS = 10_000;
+
+function areHeaders(headers: unknown): boolean {
+  try {
+    return !!addHeaders(undefined, headers as JobHeaders);
+  } catch {
+    return false;
+  }
+}
+
+const JOB = z.object({
+  version: z.literal(VERSION),
+  task: z.string(),
+  id: z.string(),
+  attempt: z.int().min(1),
+  args: z.string(),
+  scope: z.array(z.int().min(0)),
+  deadline: z.number().nullable(),
+  retention: z.int().min(1),
+  dropsValue: z.boolean().optional(),
+  headers: z.custom<JobHeaders>(areHeaders, 'Expected text fields, 8 KiB at most.').optional(),
+});
+
+const REPLY = z.discriminatedUnion('kind', [
+  z.object({ version: z.literal(VERSION), kind: z.literal('dropped') }),
+  z.object({
+    version: z.literal(VERSION),
+    kind: z.enum(['ok', 'err', 'report']),
+    value: z.string(),
+  }),
+]);
+
+/** What a BullMQ job has as its data. */
+export type Envelope = z.infer<typeof JOB>;
+
+/** What a server tells the caller. A job is dropped once it is cancelled or out of time. */
+export type Reply =
+  | { kind: 'dropped' }
+  | { kind: 'report'; value: unknown }
+  | { kind: 'outcome'; outcome: Outcome }
+  | { kind: 'unreadable'; error: Error };
+
+export const DROPPED = JSON.stringify({ version: VERSION, kind: 'dropped' });
+
+/** The reply of a submitted job that the operation with this id has withdrawn. */
+export function withdrawnBy(by: string): string {
+  return JSON.stringify({ version: VERSION, kind: 'dropped', by });
+}
+
+const CODES = { job: 'invalid-input', reply: 'invalid-output' } as const;
+type Subject = keyof typeof CODES;
+
+function malformed(subject: Subject, path: PropertyKey[], why: string): ValidationError {
+  const message = `The ${subject} in Redis is malformed. ${why.slice(0, 200)}`;
+  return new ValidationError(CODES[subject], [{ path, message }]);
+}
+
+function check<T>(schema: z.ZodType<T>, data: unknown, subject: Subject): T {
+  if (isObject(data) && typeof data.version === 'number' && data.version > VERSION) {
+    const message =
+      `The ${subject} has format version ${data.version}, and this release reads up to ` +
+      `${VERSION}. Upgrade invocables on the ${subject === 'job' ? 'server' : 'caller'}.`;
+    throw new ValidationError(CODES[subject], [{ path: ['version'], message }]);
+  }
+  const result = schema.safeParse(data);
+  if (result.success) return result.data;
+  const { path, message } = result.error.issues[0]!;
+  throw malformed(subject, path, message);
+}
+
+/** Gives a parser's error the code of its subject. */
+function parsing<T>(subject: Subject, path: string[], parse: () => T): T {
+  try {
+    return parse();
+  } catch (error) {
+    if (isInvocableError(error, 'too-large')) throw error;
+    throw malformed(subject, path, (error as Error).message);
+  }
+}
+
+/** Throws if this is no named task. */
+export function taskNameOf(fn: AnyFunction): string {
+  const task = taskOf(fn);
+  if (task) return task.name;
+  throw new InvocableError(
+    'unknown-task',
+    'Main is an inline function, and source code is never sent over a network. Name it ' +
+      'with defineTasks, and pass those tasks to serveQueue.',
+  );
+}
+
+type Work = Pick<Job, 'fn' | 'args' | 'id' | 'attempt' | 'headers'> & Pick<Envelope, 'dropsValue'>;
+
+/** Throws if Main cannot be sent. */
+export function writeEnvelope(
+  { fn, args, id, attempt, dropsValue, headers }: Work,
+  retention: number,
+  maxBytes: number,
+): Omit<Envelope, 'deadline'> {
+  const task = taskNameOf(fn);
+  const data = args.map((arg) => (arg === callScope ? undefined : arg));
+  return {
+    version: VERSION,
+    task,
+    id,
+    attempt,
+    args: encode(data, 'The list of arguments', maxBytes),
+    scope: args.flatMap((arg, index) => (arg === callScope ? index : [])),
+    retention,
+    ...(dropsValue && { dropsValue }),
+    ...(headers && { headers }),
+  };
+}
+
+export function readEnvelope(text: string): Envelope {
+  const data = parsing('job', [], (): unknown => JSON.parse(text));
+  return check(JOB, data, 'job');
+}
+
+export function readArguments({ args: text, scope }: Envelope, maxBytes: number): unknown[] {
+  const args = parsing('job', ['args'], () => decode(text, 'The list of arguments', maxBytes));
+  if (!Array.isArray(args) || args.length > MAX_ARGUMENTS) {
+    throw malformed('job', ['args'], `Expected a list of at most ${MAX_ARGUMENTS} arguments.`);
+  }
+  for (const index of scope) {
+    if (index >= args.length) throw malformed('job', ['scope'], 'No argument has that index.');
+    args[index] = callScope;
+  }
+  return args;
+}
+
+const NAMES = { ok: 'The result', err: 'The error', report: 'A report' };
+
+/** Throws if the value cannot cross. */
+export function writeReply(kind: keyof typeof NAMES, value: unknown, maxBytes: number): string {
+  return JSON.stringify({ version: VERSION, kind, value: encode(value, NAMES[kind], maxBytes) });
+}
+
+/** Throws if the value cannot cross, unless nobody wants it. */
+export function writeValue(value: unknown, maxBytes: number, dropsValue = false): string {
+  try {
+    return writeReply('ok', value, maxBytes);
+  } catch (refusal) {
+    if (dropsValue) return writeReply('ok', undefined, Infinity);
+    throw shortened(refusal as Error);
+  }
+}
+
+/** An error that cannot cross becomes the error that says so. */
+export function writeFailure(error: unknown, maxBytes: number): string {
+  try {
+    return writeReply('err', error, refusals.has(error as Error) ? Infinity : maxBytes);
+  } catch (refusal) {
+    // What the task failed with must not be lost.
+    return writeReply('err', shortened(refusal as Error, error), Infinity);
+  }
+}
+
+/** The errors that say that something cannot cross. They must, however low the limit is. */
+const refusals = new WeakSet<Error>();
+
+/** No cause may make a refusal too large in turn. */
+function shortened(refusal: Error, refused?: unknown): Error {
+  const cause = isError(refused) ? refused : refusal.cause;
+  if (isError(cause)) refusal.cause = summary(cause);
+  else delete refusal.cause;
+  refusals.add(refusal);
+  return refusal;
+}
+
+function summary({ name, message }: Error): Error {
+  const short = (text: unknown): string => (typeof text === 'string' ? text.slice(0, 200) : '');
+  return Object.assign(new Error(short(message)), { name: short(name), stack: undefined });
+}
+
+/** Never throws. */
+export function readReply(text: string, maxBytes: number, dropsValue = false): Reply {
+  let unwanted = false;
+  try {
+    const data = parsing('reply', [], (): unknown => JSON.parse(text));
+    const reply = check(REPLY, data, 'reply');
+    if (reply.kind === 'dropped') return reply;
+    const { kind } = reply;
+    unwanted = dropsValue && kind === 'ok';
+    const value = parsing('reply', ['value'], () => decode(reply.value, NAMES[kind], maxBytes));
+    if (kind === 'report') return { kind, value };
+    return { kind: 'outcome', outcome: kind === 'ok' ? ok(value) : err(value) };
+  } catch (error) {
+    if (unwanted) return { kind: 'outcome', outcome: ok(undefined) };
+    return { kind: 'unreadable', error: error as Error };
+  }
+}

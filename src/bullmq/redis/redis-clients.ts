@@ -1,0 +1,173 @@
+import { setMaxListeners } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Redis, RedisOptions } from 'ioredis';
+import { isError } from '../../outcome.js';
+import { backoff, MAX_BACKOFF } from './backoff.js';
+import { RedisClient } from '../peers/peers.js';
+import type { QueueSettings } from '../options/queue-options.js';
+import { groupOf, sentinelsOf, SWITCH_CHANNEL } from './sentinels.js';
+import { watchSilence } from './watchdog.js';
+
+/** What a user's options cannot change: a command outlasts an outage, and we set the deadlines. */
+const FIXED: RedisOptions = {
+  maxRetriesPerRequest: null,
+  retryStrategy: (times) => Math.min(50 * times, 500),
+  enableOfflineQueue: true,
+  autoResendUnfulfilledCommands: true,
+  // ioredis does not try a refused subscription again.
+  autoResubscribe: false,
+  // Its connections keep an idle process alive, so we listen to the Sentinels ourselves.
+  failoverDetector: false,
+  commandTimeout: undefined,
+  lazyConnect: false,
+  disconnectTimeout: 0,
+  // BullMQ would take the text "0" for a job.
+  stringNumbers: false,
+  replyMapping: 'legacy',
+};
+
+/**
+ * Owns the Redis clients of one dispatcher or server, and keeps them working: a connection that is
+ * silent, or leads to a former primary, is replaced, and a refused command can be tried again.
+ */
+export class Clients {
+  readonly #options: RedisOptions;
+  readonly #onError: (error: Error) => void;
+  /** How long a connection may be silent. Its successor needs some of `maxOutage` too. */
+  readonly #maxSilence: number;
+  readonly #toPrimary: Redis[] = [];
+  readonly #life = new AbortController();
+
+  /** `onError` gets errors that are safe to show, and none after `close`. */
+  constructor({ connection, maxOutage }: QueueSettings, onError: (error: Error) => void) {
+    this.#options = connection;
+    this.#onError = onError;
+    this.#maxSilence = Math.round(Math.min(Math.max(maxOutage / 2, 100), 5_000));
+    setMaxListeners(0, this.#life.signal);
+    for (const sentinel of sentinelsOf(connection)) this.#follow(sentinel);
+  }
+
+  get closed(): boolean {
+    return this.#life.signal.aborted;
+  }
+
+  /** A client of the primary. `blocksFor` is how long Redis may rightly hold its commands. */
+  open(blocksFor = 0): Redis {
+    let droppedAt = -Infinity;
+    const client = this.#connect(
+      {
+        // After a failover the old primary stays up, as a replica.
+        reconnectOnError({ message }) {
+          if (message.includes('READONLY') && performance.now() - droppedAt > MAX_BACKOFF) {
+            droppedAt = performance.now();
+            client.stream.destroy();
+          }
+          return false;
+        },
+        sentinelCommandTimeout: this.#maxSilence,
+        ...this.#options,
+        ...FIXED,
+      },
+      blocksFor,
+    );
+    this.#toPrimary.push(client);
+    return client;
+  }
+
+  /** Subscribes on each connection that `client` makes, and calls `onSubscribed` each time. */
+  subscribe(client: Redis, channel: string, onSubscribed?: () => void): void {
+    let connections = 0;
+    client.on('ready', () => {
+      const connection = ++connections;
+      const current = (): boolean => connection === connections && client.status === 'ready';
+      this.persist(async () => current() && (await client.subscribe(channel))).then(
+        () => current() && onSubscribed?.(),
+        () => {},
+      );
+    });
+  }
+
+  /** Runs `command` until it succeeds, and tells of each failure. Rejects only once closed. */
+  async persist<T>(command: () => Promise<T>): Promise<T> {
+    for (let failures = 1; ; failures++) {
+      try {
+        return await command();
+      } catch (error) {
+        this.tell(error);
+        await this.pause(backoff(failures));
+        if (this.closed) throw this.withoutPassword(error);
+      }
+    }
+  }
+
+  /** Runs `work` every `ms`, never twice at once, and keeps the process alive until closed. */
+  repeat(ms: number, work: () => Promise<unknown>): void {
+    let busy = false;
+    const timer = setInterval(() => {
+      if (busy) return;
+      busy = true;
+      void work()
+        .catch(this.tell)
+        .then(() => (busy = false));
+    }, ms);
+    this.#life.signal.addEventListener('abort', () => clearInterval(timer));
+  }
+
+  /** Waits for `ms` or until closed, without keeping the process alive. */
+  pause(ms: number): Promise<void> {
+    return sleep(ms, undefined, { signal: this.#life.signal, ref: false }).catch(() => {});
+  }
+
+  readonly tell = (trouble: unknown): undefined => {
+    if (!this.closed) this.#onError(this.withoutPassword(trouble));
+  };
+
+  /** A copy of an error that is safe to show. ioredis attaches commands, and Redis may quote them. */
+  withoutPassword(error: unknown): Error {
+    const { code, message }: NodeJS.ErrnoException = isError(error) ? error : new Error('Unknown');
+    let text = (message || String(code)).replace(/,? with args beginning with.*/s, '');
+    for (const secret of [this.#options.password, this.#options.sentinelPassword]) {
+      if (secret) text = text.replaceAll(secret, '***');
+    }
+    return Object.assign(new Error(text), code && { code });
+  }
+
+  /** Drops each connection at once, whatever state it is in. */
+  close(): void {
+    this.#life.abort();
+  }
+
+  #connect(options: RedisOptions, blocksFor = 0): Redis {
+    const client = new RedisClient(options);
+    client.on('error', (error: Error & { command?: { name: string } }) => {
+      this.tell(error);
+      // Refused its database, ioredis would go on in database 0.
+      if (error.command?.name === 'select') client.disconnect(true);
+    });
+    // ioredis has given up, as it does when a connector fails.
+    client.on('end', () => {
+      void this.pause(MAX_BACKOFF).then(() => {
+        if (!this.closed) client.connect().catch(() => {});
+      });
+    });
+    const stopWatching = watchSilence(client, this.#maxSilence + blocksFor, this.tell);
+    this.#life.signal.addEventListener('abort', () => {
+      stopWatching();
+      if (client.status !== 'end') client.disconnect();
+    });
+    return client;
+  }
+
+  /** A deposed primary takes writes for some seconds more, and all of them are lost. */
+  #follow(sentinel: RedisOptions): void {
+    // Neither its socket nor ioredis's timer for reconnecting may keep the process alive.
+    const client = this.#connect({ ...sentinel, ...FIXED, retryStrategy: () => null });
+    client.on('connecting', () => setImmediate(() => client.stream?.unref()));
+    this.subscribe(client, SWITCH_CHANNEL);
+    client.on('message', (_, announcement) => {
+      if (groupOf(announcement) !== this.#options.name) return;
+      this.tell(new Error('Sentinel has named a new primary, so each connection moves to it.'));
+      for (const { stream } of this.#toPrimary) stream?.destroy();
+    });
+  }
+}

@@ -1,0 +1,35 @@
+import { cascade } from '../../primitives/trampoline.js';
+import { List } from '../../primitives/list.js';
+
+/** A call that was started with an attempt's scope as its `parent`. */
+export interface Child {
+  cancel(reason: 'signal', cause: unknown): unknown;
+  onFinish(listener: () => void): unknown;
+}
+
+/** The unfinished children of one attempt. */
+export class Children {
+  readonly #list = new List<Child>();
+  #finished: Promise<void> | undefined;
+  #resolve: (() => void) | undefined;
+
+  add(child: Child): void {
+    const place = this.#list.add(child);
+    child.onFinish(() => {
+      place.remove();
+      if (!this.#list.size) this.#resolve?.();
+    });
+  }
+
+  cancel(cause: unknown): void {
+    // A cancelled call leaves the list in a later microtask, so the walk is safe.
+    cascade(() => {
+      for (let link = this.#list.first; link; link = link.next) link.value.cancel('signal', cause);
+    });
+  }
+
+  /** Resolves after the last OnFinally, if one is still to come. Ask once the attempt has ended. */
+  finished(): Promise<void> | undefined {
+    if (this.#list.size) return (this.#finished ??= new Promise((done) => (this.#resolve = done)));
+  }
+}

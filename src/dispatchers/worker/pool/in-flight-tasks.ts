@@ -1,0 +1,108 @@
+import type { Job } from '../../../job/dispatcher.js';
+import { Claims, MOST_AHEAD } from '../wire/claims.js';
+import * as protocol from '../wire/protocol.js';
+import type { Batch, ToThread } from '../wire/protocol.js';
+import { Tally } from '../wire/shared-results.js';
+import type { Task } from './task.js';
+
+/** A thread holds about this much work, which bounds how far a task can fall out of order. */
+const AHEAD_MS = 4;
+
+/** The tasks that one thread holds, their tickets, and the memory shared with it about them. */
+export class Ledger {
+  /** Sent and not answered, oldest first. */
+  tasks: Task[] = [];
+  readonly tally: Tally | undefined;
+  readonly #claims: Claims | undefined;
+  #ticket = 0;
+
+  constructor(batches: boolean) {
+    this.#claims = batches ? new Claims() : undefined;
+    this.tally = batches ? new Tally() : undefined;
+  }
+
+  /** The message that gives the thread its side of the shared memory, if there is any. */
+  get share(): ToThread | undefined {
+    return this.#claims && [protocol.SHARE, this.#claims.buffer, this.tally!.buffer];
+  }
+
+  /** How many more tasks the thread should get now. It is topped up when half are done. */
+  get room(): number {
+    const fitting = Math.floor(((this.#claims?.pace ?? 0) * AHEAD_MS) / 1000);
+    const most = Math.max(1, Math.min(fitting, MOST_AHEAD));
+    if (!this.tasks.length) return most;
+    // Tickets that were taken back leave gaps, so count from the oldest that is held.
+    const span = protocol.ticketsBetween(this.tasks[0]!.ticket, this.#ticket) + 1;
+    return span * 2 <= most ? most - span : 0;
+  }
+
+  /** Whether the thread has ever set out to read a large task. */
+  get hasRead(): boolean {
+    return !!this.#claims?.announced;
+  }
+
+  /** Gives each task a ticket, and returns the message that carries them. */
+  offer(tasks: readonly Task[]): Batch {
+    const batch: Batch = [protocol.RUN, protocol.nextTicket(this.#ticket)];
+    for (const task of tasks) {
+      const { code, envelope, job } = task;
+      task.ticket = this.#ticket = protocol.nextTicket(this.#ticket);
+      this.#claims?.offer(task.ticket);
+      if (envelope) batch.push(code, protocol.IN_ENVELOPE, envelope);
+      else batch.push(code, job.args.length, ...job.args);
+    }
+    return batch;
+  }
+
+  /** A thread answers in order, so a ticket that is not the oldest has been forgotten. */
+  running(ticket: number): Task | undefined {
+    return this.tasks[0]?.ticket === ticket ? this.tasks[0] : undefined;
+  }
+
+  find(job: Job): Task | undefined {
+    return this.tasks.find((task) => task.job === job);
+  }
+
+  /** Forgets a task unless it has begun, and tells whether it did. */
+  withdraw(task: Task): boolean {
+    if (!this.#claim(task)) return false;
+    this.tasks.splice(this.tasks.indexOf(task), 1);
+    return true;
+  }
+
+  /** Takes back up to `most` of the oldest tasks that have not begun. The very first one stays. */
+  takeOldest(most: number): Task[] {
+    const taken: Task[] = [];
+    this.tasks = this.tasks.filter((task, index) => {
+      const takes = index && taken.length < most && this.#claim(task);
+      return !takes || !taken.push(task);
+    });
+    return taken;
+  }
+
+  /**
+   * Takes back all that have not begun, but for the very first. It goes from the newest, since the
+   * thread could otherwise skip those that were taken and begin a later one out of order.
+   */
+  takeWaiting(): Task[] {
+    let kept = this.tasks.length;
+    while (kept > 1 && this.#claim(this.tasks[kept - 1]!)) kept--;
+    return this.tasks.splice(kept);
+  }
+
+  /** Forgets every task, and lets no more begin. The `lost` ones cannot be sent again. */
+  clear(): { unbegun: Task[]; lost: Task[] } {
+    const unbegun: Task[] = [];
+    const lost: Task[] = [];
+    for (const task of this.tasks.splice(0).reverse()) {
+      const unread = this.#claim(task) && task.ticket !== this.#claims!.announced;
+      const intact = unread && !task.moves?.moved.size;
+      if (!task.job.ended) (intact ? unbegun : lost).push(task);
+    }
+    return { unbegun, lost };
+  }
+
+  #claim(task: Task): boolean {
+    return !!this.#claims?.take(task.ticket);
+  }
+}

@@ -1,0 +1,148 @@
+import { closedError, crashError, startError, type Exit } from './pool-errors.js';
+import { Thread, type ThreadConfig, type ThreadOwner } from './thread.js';
+
+export interface CrewConfig extends ThreadConfig {
+  readonly minThreads: number;
+  readonly maxThreads: number;
+  readonly idleTimeout: number;
+  /** Gets the faults that concern no call. It never throws. */
+  readonly onError: (error: Error) => void;
+}
+
+/** A pool's threads: how many there are, whether they hold the process, and why one did not start. */
+export class Crew {
+  threads: Thread[] = [];
+  /** Why a thread did not start. No other is tried until `giveUp`, or until a sound one is gone. */
+  failure: Exit | undefined;
+
+  readonly #config: CrewConfig;
+  readonly #owner: ThreadOwner;
+  readonly #ending = new Set<Promise<unknown>>();
+  /** Those who wait in `ready`. */
+  readonly #waiters: { resolve(): void; reject(error: Error): void }[] = [];
+  /** Whether `ready` has told someone of `failure`. */
+  #failureTold = false;
+  /** After a failure, `minThreads` is not made up until someone asks again. That would be a loop. */
+  #dormant = false;
+  #dismissed = false;
+  #holdsProcess = false;
+  #stopIdleTimer: (() => void) | undefined;
+
+  constructor(config: CrewConfig, owner: ThreadOwner) {
+    this.#config = config;
+    this.#owner = owner;
+  }
+
+  /** Someone has begun to wait for the pool. */
+  wake(): void {
+    this.#dormant = false;
+    this.#holdProcess(true);
+  }
+
+  /** Is answered by a later `update`. */
+  ready(): Promise<void> {
+    this.wake();
+    return new Promise((resolve, reject) => this.#waiters.push({ resolve, reject }));
+  }
+
+  /** Starts `wanted` more threads, or as many as `minThreads` needs, within `maxThreads`. */
+  grow(wanted: number): void {
+    const { minThreads, maxThreads } = this.#config;
+    const least = this.#dormant ? 0 : minThreads;
+    const target = Math.min(Math.max(this.threads.length + wanted, least), maxThreads);
+    while (this.threads.length < target && !this.failure && !this.#dismissed) {
+      try {
+        const thread = new Thread(this.#config, this.#owner);
+        thread.keepAlive(this.#holdsProcess);
+        this.threads.push(thread);
+      } catch (cause) {
+        this.failure = { cause };
+      }
+    }
+    if (this.failure) this.#refuseWaiters(this.failure);
+  }
+
+  /** Answers `ready` if the threads serve, and holds the process only while something waits. */
+  update(working: boolean): void {
+    if (this.#waiters.length && this.#hasMinimum()) {
+      for (const waiter of this.#waiters.splice(0)) waiter.resolve();
+    }
+    this.#holdProcess(working || this.#waiters.length > 0);
+  }
+
+  /** Forgets a thread that was told to end. `unreported` is why, if no call was told. */
+  remove(thread: Thread, unreported: Exit | undefined): void {
+    this.threads = this.threads.filter((other) => other !== thread);
+    const ended = thread.ended!;
+    this.#ending.add(ended);
+    void ended.then(() => this.#ending.delete(ended));
+
+    // This one did work, so the worker can load, and replacing it is no loop.
+    if (thread.proven) this.#forgetFailure(false);
+    if (unreported && !thread.proven) this.failure ??= unreported;
+    else if (unreported) this.#config.onError(crashError(unreported));
+  }
+
+  /** Closes the matter of `failure`, until a later call or `ready` tries again. */
+  giveUp(callsTold: boolean): void {
+    this.#dormant = true;
+    this.#forgetFailure(callsTold);
+  }
+
+  /** One timer for the pool, since setting one after every task would slow each round trip. */
+  retireIdle(): void {
+    const { idleTimeout, minThreads, platform } = this.#config;
+    if (this.#stopIdleTimer || this.#dismissed || this.threads.length <= minThreads) return;
+    const now = platform.clock.now();
+    let next = Infinity;
+    for (const thread of this.threads.filter(({ idle }) => idle)) {
+      const left = thread.activeAt + idleTimeout - now;
+      if (left > 0) next = Math.min(next, left);
+      else if (this.#serving() > minThreads) thread.terminate();
+    }
+    if (next === Infinity) return;
+    this.#stopIdleTimer = platform.clock.timer(next, () => {
+      this.#stopIdleTimer = undefined;
+      this.retireIdle();
+    });
+  }
+
+  /** Starts no more threads. */
+  dismiss(): void {
+    this.#dismissed = true;
+    this.#stopIdleTimer?.();
+    for (const waiter of this.#waiters.splice(0)) waiter.reject(closedError());
+  }
+
+  /** Ends every thread, and resolves when all have ended. */
+  terminate(): Promise<unknown> {
+    for (const thread of this.threads) thread.terminate();
+    return Promise.all(this.#ending);
+  }
+
+  #serving(): number {
+    return this.threads.filter(({ starting }) => !starting).length;
+  }
+
+  #hasMinimum(): boolean {
+    return this.#serving() >= this.#config.minThreads;
+  }
+
+  #refuseWaiters(failure: Exit): void {
+    if (!this.#waiters.length || this.#hasMinimum()) return;
+    this.#failureTold = true;
+    for (const waiter of this.#waiters.splice(0)) waiter.reject(startError(failure));
+  }
+
+  #forgetFailure(told: boolean): void {
+    if (this.failure && !told && !this.#failureTold) this.#config.onError(startError(this.failure));
+    this.failure = undefined;
+    this.#failureTold = false;
+  }
+
+  #holdProcess(holds: boolean): void {
+    if (holds === this.#holdsProcess) return;
+    this.#holdsProcess = holds;
+    for (const thread of this.threads) thread.keepAlive(holds);
+  }
+}

@@ -1,0 +1,85 @@
+import { isObject } from '../../../check-options.js';
+import { InvocableError } from '../../../errors.js';
+import { isError } from '../../../outcome.js';
+import { isContainer } from '../../../transport/graph.js';
+import { isBuffer, isSlice, needsStandIn, packPartly, unpack } from '../../../transport/pack.js';
+import type { Parcel } from './protocol.js';
+import { Survey } from './object-graph.js';
+import { transfersOf, type Moves } from './transfer.js';
+import { isSimple } from './size-estimate.js';
+
+export interface Wrapped {
+  parcel: Parcel;
+  moves: Moves;
+  /** Whether it is cheap to send again, and nothing in it is marked to move. */
+  small: boolean;
+}
+
+function canClone(value: unknown): boolean {
+  try {
+    if (!isSimple(value) && !ArrayBuffer.isView(value)) structuredClone(value);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** Whether an object shows no fields. Some of Node's, such as a certificate, clone all the same. */
+function isOpaque(value: object): boolean {
+  if (Array.isArray(value) || value instanceof Map || value instanceof Set) return false;
+  return isContainer(value) && !Object.keys(value).length;
+}
+
+/** Readies a value for `postMessage`. Only what leads to a part that a clone would lose is copied. */
+export function wrap(value: unknown): Wrapped {
+  const marked = new Set<object>();
+  const moved = new Set<object>();
+  const sliced = new Set<object>();
+  const noteMemory = (part: object): void => {
+    const buffers = transfersOf(part);
+    if (buffers) {
+      marked.add(part);
+      for (const buffer of buffers) moved.add(buffer);
+    }
+    if (isBuffer(part) && isSlice(part)) sliced.add(part.buffer);
+  };
+
+  const survey = new Survey(value);
+  const lossy: object[] = [];
+  for (const part of survey.parts) {
+    noteMemory(part);
+    if (needsStandIn(part)) lossy.push(part);
+  }
+
+  let parcel: Parcel = [value];
+  if (lossy.length) {
+    const isSound = survey.apartFrom(lossy);
+    const moves = (part: unknown): boolean =>
+      isObject(part) && (moved.has(part) || !!transfersOf(part)?.includes(part));
+    const keepsWhole = (part: object): boolean => {
+      // Only packing finds out which of an error's fields cross.
+      noteMemory(part);
+      return isSound(part) || moves(part) || isOpaque(part);
+    };
+    parcel = [undefined, packPartly(value, (leaf) => moves(leaf) || canClone(leaf), keepsWhole)];
+  }
+
+  // A slice is copied out. Moving the memory behind it would take other Buffers' bytes along.
+  for (const buffer of sliced) moved.delete(buffer);
+  return { parcel, moves: { marked, moved }, small: survey.small && !marked.size };
+}
+
+export function unwrap(...[value, packed]: Parcel): unknown {
+  return packed ? unpack(packed, packed.copies) : value;
+}
+
+/** The error for a value that `wrap` or `postMessage` threw at, or that could not be read. */
+export function notCloneable(what: string, cause: unknown): InvocableError {
+  const why = isError(cause) ? ` (${cause.message.slice(0, 200)})` : '';
+  return new InvocableError(
+    'not-cloneable',
+    `${what} cannot be cloned between threads${why}. Send plain data: no functions, symbols, ` +
+      'promises or proxies, and nothing nested thousands deep.',
+    { cause },
+  );
+}

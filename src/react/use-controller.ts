@@ -1,0 +1,31 @@
+import { useEffect, useInsertionEffect, useState, useSyncExternalStore, version } from 'react';
+import { checkFunction, checkOptions, type Check } from '../check-options.js';
+import { START_CHECKS } from '../context/start-options.js';
+import { createRunner, type Given, type Runner } from './controller.js';
+import type { Snapshot } from './store.js';
+
+/**
+ * An effect that is not cleaned up when `<Activity>` hides the component. Before 19.2 React has no
+ * `<Activity>`, and forgets to clean up an insertion effect that a Suspense fallback hides.
+ */
+const useLifetime = /^(18|19\.[01])\./.test(version) ? useEffect : useInsertionEffect;
+
+/** What both hooks do: checks what they were given, and keeps a runner for the component's life. */
+export function useRunner(
+  hook: 'useCall' | 'useLoad',
+  fn: unknown,
+  options: unknown,
+  ownChecks?: Record<string, Check>,
+): [Runner, Snapshot] {
+  // eslint-disable-next-line @typescript-eslint/no-unused-vars -- `with` does not take these.
+  const { main, input, output, onDiscard, ...checks } = START_CHECKS;
+  const given = { fn, options: options ?? {} } as Given;
+  checkFunction(fn, `${hook}'s first argument`);
+  checkOptions(given.options, { ...checks, ...ownChecks }, hook);
+
+  const [runner] = useState(() => createRunner(given, hook === 'useLoad'));
+  // This comes before every other effect, a child's too, and never for a render that is thrown away.
+  useInsertionEffect(() => runner.commit(given));
+  useLifetime(runner.mount, [runner]);
+  return [runner, useSyncExternalStore(runner.subscribe, runner.read, runner.read)];
+}

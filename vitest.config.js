@@ -5,20 +5,21 @@ import { defaultExclude, defineConfig } from 'vitest/config';
 const PACKED = [
   'test/package/{install,everywhere}.test.ts',
   'test/toolchains/*.test.ts',
-  'test/dispatchers/worker/browser.test.ts',
+  'test/dispatchers/worker/platforms/browser.test.ts',
 ];
 
 const SLOW = [
   // These soak, break Redis on purpose, or fill it.
-  'test/bullmq/soak/*.test.ts',
-  'test/bullmq/{failover,faults,refusals,retention,silence}.test.ts',
-  'test/bullmq/later/outages.test.ts',
+  'test/bullmq/soak.test.ts',
+  'test/bullmq/redis/{failover,refusals,watchdog}.test.ts',
+  'test/bullmq/client/**/outages.test.ts',
+  'test/bullmq/adapter/retention.test.ts',
   // These run a server in each of many processes.
-  'test/bullmq/on-pool.test.ts',
-  'test/bullmq/later/example.test.ts',
+  'test/bullmq/server/on-pool.test.ts',
+  'test/examples/reports.test.ts',
   // These run the last release, or other versions of the peers, of Node or of TypeScript.
-  'test/bullmq/{peers,released}.test.ts',
-  'test/dispatchers/worker/{node-versions,fake-timers}.test.ts',
+  'test/bullmq/{peers/peers,released}.test.ts',
+  'test/dispatchers/worker/platforms/{node-versions,fake-timers}.test.ts',
   'test/services/compile-errors.test.ts',
   // These drive a browser, or compile the whole manual or API.
   'test/package/api-report.test.ts',

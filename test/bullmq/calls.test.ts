@@ -8,7 +8,7 @@ import { runModule } from '../support/programs.js';
 import { catchConsole } from '../support/console.js';
 import { errorOf, recorder } from '../support/recorder.js';
 import { gate, hang, sleep } from '../support/time.js';
-import { describeOnRedis, eventually } from './rig.js';
+import { describeOnRedis, eventually } from './support/rig.js';
 
 const remote = remoteTasks();
 

@@ -2,7 +2,7 @@ import { QueueDispatcher } from 'invocables/bullmq';
 import { afterAll, beforeAll, describe } from 'vitest';
 import { tasks } from '../dispatchers/contract-tasks.js';
 import { describeContract } from '../dispatchers/contract.js';
-import { describeOnRedis, forkServer } from './rig.js';
+import { describeOnRedis, forkServer } from './support/rig.js';
 
 describeOnRedis('a queue', (_, redis) => {
   describe.each([

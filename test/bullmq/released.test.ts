@@ -4,8 +4,8 @@ import { dirname, join } from 'node:path';
 import { AsyncAction, AsyncContext, InvocableAction1, remoteTasks } from 'invocables';
 import { beforeAll, describe, expect, it, vi } from 'vitest';
 import { ROOT, run } from '../support/programs.js';
-import { callerIn, CONVERSATION, serverIn, SUBMISSIONS, tasks } from './programs.js';
-import { describeOnRedis, eventually, upTo, valuesOf } from './rig.js';
+import { callerIn, CONVERSATION, serverIn, SUBMISSIONS, tasks } from './support/programs.js';
+import { describeOnRedis, eventually, upTo, valuesOf } from './support/rig.js';
 
 /** The commit of release 0.1.0. */
 const RELEASE = 'd0fabff';

@@ -7,7 +7,7 @@ import { SimpleSpanProcessor } from '@opentelemetry/sdk-trace-base';
 import { AsyncContext, AsyncFunction, callScope, remoteTasks } from 'invocables';
 import { openTelemetry } from 'invocables/otel';
 import { afterEach, beforeEach, expect, it } from 'vitest';
-import { describeOnRedis, eventually } from '../bullmq/rig.js';
+import { describeOnRedis, eventually } from '../bullmq/support/rig.js';
 
 const remote = remoteTasks();
 const traced = new AsyncContext(openTelemetry());

@@ -7,6 +7,7 @@ import { AsyncContext, AsyncFunction, InvocableFunction0, InvocableFunction1 } f
 import { InvocableFunction2, InvocableFunction3, InvocableFunction4 } from 'invocables';
 import { WorkerPool } from 'invocables/worker';
 import { onTestFinished, vi } from 'vitest';
+import { tasks } from './fixtures/tasks.js';
 
 export const fixture = (name) => new URL(`./fixtures/${name}`, import.meta.url);
 
@@ -106,3 +107,10 @@ export function release(cells) {
 }
 
 export const threadId = async () => (await import('node:worker_threads')).threadId;
+
+/** The value as it comes back from a thread. */
+export const roundTrip = (value) =>
+  usePool({ worker: fixture('worker.js') })
+    .call(tasks.echo, [{ value }])
+    .orThrow()
+    .then((back) => back.value);

@@ -2,10 +2,10 @@ import type { Result } from 'neverthrow';
 import type { AsyncContext } from './context/async-context.js';
 import type { Handler } from './context/call/handlers.js';
 import type { Operation } from './context/call/operation.js';
-import type { Schema } from './schemas/schema.js';
 import type { Main, MainAlone, StartOptions } from './context/start-options.js';
 import { start } from './context/start.js';
 import type { ErrorOf, Returned, ValueOf } from './outcome.js';
+import type { Schema } from './schemas/schema.js';
 
 // `T` and `E` are for callers who spell them out; `R`, what Main returns, is for inference. Inferring
 // it whole keeps the exact union of a Main with several `ok`s and `err`s. Whichever is unused is `never`.

@@ -1,11 +1,11 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 import type { Operation } from '../context/call/operation.js';
-import type { CallOptions, Controls, Main } from '../context/start-options.js';
+import type { CallOptions, CheckedOptions, Main } from '../context/start-options.js';
 import type { Dispatcher, Job } from '../job/dispatcher.js';
 import type { ErrorOf, ValueOf } from '../outcome.js';
-import { Calls } from './client/pending-jobs.js';
-import { Desk } from './client/submitted/pending-requests.js';
-import { JobCalls } from './client/submitted/request-calls.js';
+import { PendingJobs } from './client/pending-jobs.js';
+import { PendingRequests } from './client/submitted/pending-requests.js';
+import { RequestCalls } from './client/submitted/request-calls.js';
 import type { JobOptions, JobStatus, SubmitOptions, Submitted } from './options/job-options.js';
 import { createQueueSettings, type QueueOptions } from './options/queue-options.js';
 
@@ -26,22 +26,22 @@ import { createQueueSettings, type QueueOptions } from './options/queue-options.
 export class QueueDispatcher implements Dispatcher {
   /** What hooks see as `call.dispatcher`. */
   readonly name: string = 'queue';
-  readonly #calls: Calls;
-  readonly #desk: Desk;
-  readonly #jobs: JobCalls;
+  readonly #pendingJobs: PendingJobs;
+  readonly #pendingRequests: PendingRequests;
+  readonly #requestCalls: RequestCalls;
   #closed: Promise<void> | undefined;
 
   /** Makes a dispatcher. A wrong option throws a `TypeError` or `RangeError` that names it. */
   constructor(options: QueueOptions) {
     const settings = createQueueSettings(options, 'QueueDispatcher');
-    this.#calls = new Calls(settings);
-    this.#desk = new Desk(settings);
-    this.#jobs = new JobCalls(this.#desk, settings.maxPayloadBytes);
+    this.#pendingJobs = new PendingJobs(settings);
+    this.#pendingRequests = new PendingRequests(settings);
+    this.#requestCalls = new RequestCalls(this.#pendingRequests, settings.maxPayloadBytes);
   }
 
   /** Takes one attempt. The context calls this. */
   dispatch(job: Job): void {
-    this.#calls.dispatch(job);
+    this.#pendingJobs.dispatch(job);
   }
 
   /**
@@ -57,7 +57,7 @@ export class QueueDispatcher implements Dispatcher {
    * ```
    */
   submit(main: Main<unknown>, options: SubmitOptions = {}): Operation<Submitted> {
-    return this.#jobs.submit(main, options) as Operation<Submitted>;
+    return this.#requestCalls.submit(main, options) as Operation<Submitted>;
   }
 
   /**
@@ -77,12 +77,16 @@ export class QueueDispatcher implements Dispatcher {
     options?: NoInfer<JobOptions<ValueOf<R>, ErrorOf<R> | Error>> & Pick<CallOptions, 'onProgress'>,
   ): Operation<ValueOf<R>, ErrorOf<R> | Error>;
   attach(task: unknown, id: string, options: object = {}): Operation<unknown, unknown> {
-    return this.#jobs.attach(task, id, options);
+    return this.#requestCalls.attach(task, id, options);
   }
 
   /** Says where a submitted job stands. */
   status(id: string, options: JobOptions<JobStatus> = {}): Operation<JobStatus> {
-    return this.#jobs.ask('status', id, options as Controls) as Operation<JobStatus>;
+    return this.#requestCalls.request(
+      'status',
+      id,
+      options as CheckedOptions,
+    ) as Operation<JobStatus>;
   }
 
   /**
@@ -90,7 +94,11 @@ export class QueueDispatcher implements Dispatcher {
    * `CancelledError`.
    */
   withdraw(id: string, options: JobOptions<boolean> = {}): Operation<boolean> {
-    return this.#jobs.ask('withdraw', id, options as Controls) as Operation<boolean>;
+    return this.#requestCalls.request(
+      'withdraw',
+      id,
+      options as CheckedOptions,
+    ) as Operation<boolean>;
   }
 
   /**
@@ -100,7 +108,7 @@ export class QueueDispatcher implements Dispatcher {
   close(): Promise<void> {
     // A call that was started just before this arrives a microtask later, and is let in.
     return (this.#closed ??= Promise.resolve().then(async () => {
-      await Promise.all([this.#calls.close(), this.#desk.close()]);
+      await Promise.all([this.#pendingJobs.close(), this.#pendingRequests.close()]);
     }));
   }
 

@@ -1,11 +1,10 @@
 /// <reference lib="esnext.disposable" preserve="true" />
-import { checkCount, checkNumber, isObject, mustBe } from '../check-options.js';
-import type { Check } from '../check-options.js';
+import { checkCount, checkNumber, isObject, mustBe, type Check } from '../check-options.js';
 import { AsyncContext, checkContext } from '../context/async-context.js';
 import { createSettings, type Settings } from '../context/settings.js';
-import { isRemoteTasks, type Tasks } from '../tasks/define-tasks.js';
-import type { Dispatcher } from '../job/dispatcher.js';
 import { microtask } from '../dispatchers/microtask.js';
+import type { Dispatcher } from '../job/dispatcher.js';
+import { isRemoteTasks, type Tasks } from '../tasks/define-tasks.js';
 import { createQueueSettings, type QueueOptions } from './options/queue-options.js';
 import { Server } from './server/server.js';
 

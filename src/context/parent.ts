@@ -15,7 +15,7 @@ export const checkParent: Check = (parent, name) => {
 };
 
 /** While `mapCalls` is in its `fn`: its attempt, and the calls that have been started meanwhile. */
-export const fostering: { attempt?: Attempt | undefined; calls?: Call[] | undefined } = {};
+export const implicitParent: { attempt?: Attempt | undefined; calls?: Call[] | undefined } = {};
 
 /** Ends `call` with the attempt that `scope` belongs to. Of a scope from elsewhere, it follows the signal. */
 export function watchParent(call: Call, scope: CallScope): void {

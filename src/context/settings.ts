@@ -14,8 +14,8 @@ import type { Dispatcher } from '../job/dispatcher.js';
 import { checkHooks, type Hooks } from './call/hooks.js';
 import { PendingCalls } from './call/pending-calls.js';
 import type { Key } from './gates/key.js';
-import { Limit } from './gates/limit.js';
-import type { SharedMain } from './launch.js';
+import { Semaphore } from './gates/limit.js';
+import type { KeyedMain } from './launch.js';
 import type { Interceptor } from './run/interceptors.js';
 import { checkRetry, type RetryOptions } from './run/retry.js';
 
@@ -51,13 +51,13 @@ export interface Settings {
   readonly dispatcher: Dispatcher;
   readonly hooks: readonly Hooks[];
   readonly interceptors: readonly Interceptor[];
-  readonly limit: Limit | undefined;
+  readonly limit: Semaphore | undefined;
   readonly maxQueue: number;
   readonly timeout: number;
   readonly totalTimeout: number;
   readonly retry: number | RetryOptions;
   readonly pending: PendingCalls;
-  readonly keys: Map<unknown, Key<SharedMain>>;
+  readonly keys: Map<unknown, Key<KeyedMain>>;
 }
 
 const CONTEXT_CHECKS: Record<keyof ContextOptions, Check> = {
@@ -81,7 +81,7 @@ export function createSettings(options: ContextOptions, parent?: Settings): Sett
   const dispatcher = options.dispatcher ?? parent?.dispatcher ?? 'microtask';
   const { concurrency } = options;
   let limit = parent?.limit;
-  if (concurrency) limit = concurrency < Infinity ? new Limit(concurrency) : undefined;
+  if (concurrency) limit = concurrency < Infinity ? new Semaphore(concurrency) : undefined;
   return {
     dispatcher: typeof dispatcher === 'string' ? BUILT_IN[dispatcher] : dispatcher,
     hooks: toList(parent?.hooks).concat(options.hooks ?? []),

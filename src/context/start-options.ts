@@ -11,16 +11,16 @@ import {
 } from '../check-options.js';
 import type { CallScope } from '../invocables/call-scope.js';
 import { Invocable, type BoundInvocable } from '../invocables/invocable.js';
-import { checkSignal } from './attempt/signal-error.js';
 import type { ValueOf } from '../outcome.js';
 import { checkSchema, type Schema } from '../schemas/schema.js';
 import { checkContext, type AsyncContext } from './async-context.js';
+import { checkSignal } from './attempt/signal-error.js';
 import type { CallerOptions } from './call/call.js';
 import type { Handler } from './call/handlers.js';
 import { callsOf, type Operation } from './call/operation.js';
 import { checkParent } from './parent.js';
-import type { RunOptions } from './run/run.js';
 import { checkRetry, type RetryOptions } from './run/retry.js';
+import type { RunOptions } from './run/run.js';
 
 /**
  * The work of a call: a bound invocable, or a function, which gets the {@link CallScope}.
@@ -118,7 +118,7 @@ export interface StartOptions<R, T, E = Error, Value = ValueOf<R>> extends CallO
 }
 
 /** A call's options once they are checked, with their types erased, and some of our own. */
-export type Controls = Readonly<Omit<StartOptions<unknown, unknown, unknown>, 'main'>> & {
+export type CheckedOptions = Readonly<Omit<StartOptions<unknown, unknown, unknown>, 'main'>> & {
   /** Narrows `'share'` to a Main that was started with the same mark. Any other is superseded. */
   readonly sameAs?: symbol | undefined;
 } & Pick<CallerOptions, 'id' | 'headers' | 'report'> &

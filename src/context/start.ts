@@ -2,15 +2,15 @@ import { checkOptions, isObject, toList } from '../check-options.js';
 import { callScope, dataArguments } from '../invocables/call-scope.js';
 import { Invocable, type AnyFunction } from '../invocables/invocable.js';
 import { isThenable } from '../outcome.js';
-import { Scope } from './attempt/scope.js';
 import { AsyncContext, checkContext } from './async-context.js';
+import { Scope } from './attempt/scope.js';
 import { Call, NO_OPTIONS, NONE } from './call/call.js';
 import { callsOf, Operation } from './call/operation.js';
 import { runPhases } from './call/phases.js';
 import { Slot } from './gates/limit.js';
 import { launch, type Plan } from './launch.js';
-import { fostering } from './parent.js';
-import { checkHandler, START_CHECKS, type Controls } from './start-options.js';
+import { implicitParent } from './parent.js';
+import { checkHandler, START_CHECKS, type CheckedOptions } from './start-options.js';
 
 const SCOPE_ONLY: readonly unknown[] = [callScope];
 
@@ -23,7 +23,7 @@ export function start(
   onFinally?: unknown,
   context?: unknown,
 ): Operation<unknown, unknown> {
-  let controls: Controls;
+  let options: CheckedOptions;
   if (isObject(main) && !(main instanceof Invocable)) {
     if (isThenable(main))
       throw new TypeError('main is a promise. Pass the function that makes it.');
@@ -31,10 +31,10 @@ export function start(
       throw new TypeError('With an options object, pass the handlers and the context in it.');
     }
     // A copy, so that the caller may change and reuse the object.
-    ({ main } = controls = { ...main });
-    checkOptions(controls, START_CHECKS, 'start');
-    ({ context } = controls);
-    if (isAction && controls.output) {
+    ({ main } = options = { ...main });
+    checkOptions(options, START_CHECKS, 'start');
+    ({ context } = options);
+    if (isAction && options.output) {
       throw new TypeError('An action has no value for output to check. Use AsyncFunction.start.');
     }
   } else {
@@ -42,16 +42,16 @@ export function start(
     if (onError != null) checkHandler(onError, 'onError');
     if (onFinally != null) checkHandler(onFinally, 'onFinally');
     if (context != null) checkContext(context, 'context');
-    controls =
+    options =
       (onSuccess ?? onError ?? onFinally)
-        ? ({ onSuccess, onError, onFinally } as Controls)
+        ? ({ onSuccess, onError, onFinally } as CheckedOptions)
         : NO_OPTIONS;
   }
   const { fn, args } = readMain(main);
-  if (isAction) checkBound(controls.onSuccess, "An action's onSuccess");
-  if (controls.input) checkInputCount(controls.input, args);
+  if (isAction) checkBound(options.onSuccess, "An action's onSuccess");
+  if (options.input) checkInputCount(options.input, args);
   const settings = AsyncContext.settingsOf((context as AsyncContext) ?? AsyncContext.default);
-  return begin(fn, args, controls, isAction, settings);
+  return begin(fn, args, options, isAction, settings);
 }
 
 /** The function and the arguments of a Main. Throws if it is none. */
@@ -65,25 +65,25 @@ export function readMain(main: unknown): Pick<Invocable, 'fn' | 'args'> {
 export function begin(
   fn: AnyFunction,
   args: readonly unknown[],
-  controls: Controls,
+  options: CheckedOptions,
   isAction = false,
-  settings = AsyncContext.settingsOf(controls.context ?? AsyncContext.default),
+  settings = AsyncContext.settingsOf(options.context ?? AsyncContext.default),
 ): Operation<unknown, unknown> {
-  const { after, afterSuccess, parent: scope } = controls;
-  const attempt = scope ? Scope.attemptOf(scope) : fostering.attempt;
+  const { after, afterSuccess, parent: scope } = options;
+  const attempt = scope ? Scope.attemptOf(scope) : implicitParent.attempt;
   const parent = attempt?.owner.plan as Plan | undefined;
   const plan: Plan = {
     fn,
     args,
-    controls,
+    options,
     settings,
     parent,
     slot: settings.limit ? new Slot(settings.limit, parent?.slot) : parent?.slot,
     after: after ? callsOf(toList(after), 'after') : NONE,
-    needed: afterSuccess ? callsOf(toList(afterSuccess), 'afterSuccess') : NONE,
+    afterSuccess: afterSuccess ? callsOf(toList(afterSuccess), 'afterSuccess') : NONE,
   };
-  const call = new Call(fn, args, controls, settings, isAction, (scope ?? attempt)?.id);
-  fostering.calls?.push(call);
+  const call = new Call(fn, args, options, settings, isAction, (scope ?? attempt)?.id);
+  implicitParent.calls?.push(call);
   return Operation.of(call, runPhases(call, launch, plan));
 }
 

@@ -6,10 +6,10 @@ export type Phase =
   'waiting' | 'main' | 'attempt-failed' | 'on-success' | 'on-error' | 'on-finally';
 
 /** A call may be retried without end, so only its latest phases are kept. */
-const MOST_PHASES = 100;
+const MAX_PHASES = 100;
 
 /** What the time line knows of one call. Once that has finished, it holds only text and numbers. */
-export class Trace {
+export class CallRecord {
   readonly id: string;
   readonly parentId: string | undefined;
   readonly name: string;
@@ -37,7 +37,7 @@ export class Trace {
   }
 
   /** Reads from the call whether an attempt has begun, or its outcome is known. */
-  catchUp(now: number): void {
+  refresh(now: number): void {
     const call = this.#call;
     if (!call || this.durationMs !== undefined) return;
     const { attempt, status } = call;
@@ -55,14 +55,14 @@ export class Trace {
   }
 
   retry(now: number, delayMs: number): void {
-    this.catchUp(now);
+    this.refresh(now);
     this.#markFailed();
     this.#enter('waiting', now);
     this.#nextAttemptAt = now + delayMs;
   }
 
   finish(now: number, error: unknown): void {
-    this.catchUp(now);
+    this.refresh(now);
     this.#enter('on-finally', (this.end = now));
     this.#call = undefined;
     const isSuperseded = isCancelled(error) && error.reason === 'superseded';
@@ -76,6 +76,6 @@ export class Trace {
   }
 
   #enter(phase: Phase, from: number): void {
-    if (this.phases.push({ phase, from }) > MOST_PHASES) this.phases.shift();
+    if (this.phases.push({ phase, from }) > MAX_PHASES) this.phases.shift();
   }
 }

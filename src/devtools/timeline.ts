@@ -2,8 +2,8 @@ import { checkCount, checkOptions, mustBe } from '../check-options.js';
 import type { Hooks } from '../context/call/hooks.js';
 import type { CallInfo } from '../job/call-info.js';
 import { List } from '../primitives/list.js';
-import { Trace } from './call-record.js';
-import { View } from './view.js';
+import { CallRecord } from './call-record.js';
+import { TimelineView } from './view.js';
 
 /** The time line skips the time when no call runs, and leaves this much of a gap. */
 const GAP_MS = 60;
@@ -31,9 +31,9 @@ export function timeline(
   checkOptions(options ?? {}, { max: checkCount(1) }, 'timeline');
   const max = options?.max ?? 200;
 
-  const view = new View(element);
-  const kept = new List<Trace>();
-  const unfinished = new Map<CallInfo, Trace>();
+  const view = new TimelineView(element);
+  const kept = new List<CallRecord>();
+  const unfinished = new Map<CallInfo, CallRecord>();
   let skipped = 0;
   let idleSince = 0;
   let frameIsDue = false;
@@ -45,10 +45,10 @@ export function timeline(
     frameIsDue = true;
     requestAnimationFrame(() => {
       frameIsDue = false;
-      const traces: Trace[] = [];
-      for (let link = kept.first; link; link = link.next) traces.push(link.value);
-      view.draw(traces, now());
-      if (element.isConnected && traces.some(({ end }) => end === undefined)) drawSoon();
+      const records: CallRecord[] = [];
+      for (let node = kept.first; node; node = node.next) records.push(node.value);
+      view.draw(records, now());
+      if (element.isConnected && records.some(({ end }) => end === undefined)) drawSoon();
     });
   }
 
@@ -58,9 +58,9 @@ export function timeline(
       // A context and one that extends it may both have been given these hooks.
       if (unfinished.has(call)) return;
       if (!unfinished.size) skipped = performance.now() - idleSince - GAP_MS;
-      const trace = new Trace(call, performance.now() - skipped);
-      unfinished.set(call, trace);
-      kept.add(trace);
+      const record = new CallRecord(call, performance.now() - skipped);
+      unfinished.set(call, record);
+      kept.add(record);
       if (kept.size > max) kept.shift();
       drawSoon();
     },

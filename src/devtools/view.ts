@@ -1,5 +1,5 @@
+import type { CallRecord, Phase } from './call-record.js';
 import { STYLES } from './styles.js';
-import type { Phase, Trace } from './call-record.js';
 
 const LEGEND: Record<Phase, string> = {
   waiting: 'waiting',
@@ -11,14 +11,14 @@ const LEGEND: Record<Phase, string> = {
 };
 
 /** Deeper children are indented no further, so that their names stay readable. */
-const MOST_INDENTS = 6;
+const MAX_INDENTS = 6;
 
 /** The time line's part of the page. */
-export class View {
+export class TimelineView {
   readonly #calls = element('ol', 'calls');
   readonly #span = element('span', 'span', 'No calls yet.');
   /** The rows of finished calls, which never change again. */
-  readonly #finished = new WeakMap<Trace, HTMLElement>();
+  readonly #finished = new WeakMap<CallRecord, HTMLElement>();
 
   constructor(host: Element) {
     // Unlike a style element, this needs no leave from a Content Security Policy.
@@ -33,18 +33,18 @@ export class View {
   }
 
   /** Shows `traces`, which are in the order of their starts. */
-  draw(traces: readonly Trace[], now: number): void {
-    const first = traces[0]?.start ?? now;
+  draw(records: readonly CallRecord[], now: number): void {
+    const first = records[0]?.start ?? now;
     const span = Math.max(now - first, 1);
     // Bars are placed against these two, so a finished row moves without being touched.
     this.#calls.style.cssText = `--first: ${first}; --span: ${span}`;
     this.#span.textContent = `${(span / 1000).toFixed(1)} s, without idle time`;
 
-    const rows = asTree(traces).map(([trace, depth]) => {
-      const row = this.#finished.get(trace) ?? drawRow(trace, now);
-      if (trace.end !== undefined) this.#finished.set(trace, row);
+    const rows = asTree(records).map(([record, depth]) => {
+      const row = this.#finished.get(record) ?? drawRow(record, now);
+      if (record.end !== undefined) this.#finished.set(record, row);
       row.ariaLevel = String(depth + 1);
-      row.style.setProperty('--depth', String(Math.min(depth, MOST_INDENTS)));
+      row.style.setProperty('--depth', String(Math.min(depth, MAX_INDENTS)));
       return row;
     });
     setChildren(this.#calls, rows);
@@ -52,16 +52,16 @@ export class View {
 }
 
 /** Each call with its depth: the newest first, and under each its children, in the order they began. */
-function asTree(traces: readonly Trace[]): [Trace, number][] {
-  const children = new Map<string | undefined, Trace[]>();
-  const stack: [Trace, number][] = [];
-  for (const trace of traces) {
-    const siblings = children.get(trace.parentId);
-    if (siblings) siblings.push(trace);
-    else stack.push([trace, 0]);
-    if (!children.has(trace.id)) children.set(trace.id, []);
+function asTree(records: readonly CallRecord[]): [CallRecord, number][] {
+  const children = new Map<string | undefined, CallRecord[]>();
+  const stack: [CallRecord, number][] = [];
+  for (const record of records) {
+    const siblings = children.get(record.parentId);
+    if (siblings) siblings.push(record);
+    else stack.push([record, 0]);
+    if (!children.has(record.id)) children.set(record.id, []);
   }
-  const ordered: [Trace, number][] = [];
+  const ordered: [CallRecord, number][] = [];
   for (let next; (next = stack.pop());) {
     const [{ id }, depth] = next;
     ordered.push(next);
@@ -70,20 +70,20 @@ function asTree(traces: readonly Trace[]): [Trace, number][] {
   return ordered;
 }
 
-function drawRow(trace: Trace, now: number): HTMLElement {
-  trace.catchUp(now);
-  const { name, phases, attempt, status, durationMs } = trace;
+function drawRow(record: CallRecord, now: number): HTMLElement {
+  record.refresh(now);
+  const { name, phases, attempt, status, durationMs } = record;
   const bar = element('span', 'bar');
   phases.forEach(({ phase, from }, index) => {
-    const to = phases[index + 1]?.from ?? trace.end ?? now;
+    const to = phases[index + 1]?.from ?? record.end ?? now;
     bar.appendChild(element('i', phase)).style.cssText = `--from: ${from}; --to: ${to}`;
   });
-  const call = element('span', 'call', name, ' ', element('small', '', trace.dispatcher));
+  const call = element('span', 'call', name, ' ', element('small', '', record.dispatcher));
   call.title = name;
-  const word = trace.code ?? status;
+  const word = record.code ?? status;
   const outcome = element('span', `outcome ${status}`, attempt > 1 ? `${word} ×${attempt}` : word);
   outcome.title = word;
-  const time = element('span', 'time', `${Math.round(durationMs ?? now - trace.start)} ms`);
+  const time = element('span', 'time', `${Math.round(durationMs ?? now - record.start)} ms`);
   return element('li', '', call, bar, outcome, time);
 }
 

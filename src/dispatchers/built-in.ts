@@ -1,6 +1,6 @@
 import { InvocableError } from '../errors.js';
 import type { Dispatcher } from '../job/dispatcher.js';
-import { inThisStore } from '../primitives/capture-store.js';
+import { captureStore } from '../primitives/capture-store.js';
 import { macrotask } from './macrotask.js';
 import { microtask } from './microtask.js';
 
@@ -8,7 +8,7 @@ let pool: Dispatcher | undefined;
 let loading: Promise<{ sharedPool: Dispatcher }> | undefined;
 
 /** Node's module cache keeps the store that an import began in, which must not be a request's. */
-const inStartUpStore = /* @__PURE__ */ inThisStore();
+const inStartUpStore = /* @__PURE__ */ captureStore();
 
 const load = (): Promise<{ sharedPool: Dispatcher }> =>
   new Promise((resolve) => inStartUpStore(() => resolve(import('./worker/shared-pool.js'))));

@@ -1,6 +1,6 @@
 import { checkFunction, checkOneOf, checkOptions, mustBe, type Check } from '../check-options.js';
-import type { CallInfo } from '../job/call-info.js';
 import type { Hooks } from '../context/call/hooks.js';
+import type { CallInfo } from '../job/call-info.js';
 import { summarizeError } from './error-summary.js';
 import { toLoggable } from './loggable.js';
 import { safeText } from './secrets.js';

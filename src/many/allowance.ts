@@ -2,9 +2,9 @@ import { List } from '../primitives/list.js';
 import { startTimer } from '../primitives/timer.js';
 
 /** A place in the queue for an allowance. */
-export interface Turn {
+export interface QueuedStart {
   /** Resolves when it may start, or has left. */
-  readonly over: Promise<void>;
+  readonly ready: Promise<void>;
   /** Gives the place up, before or after starting. Until then it holds up those behind it. */
   readonly leave: () => void;
 }
@@ -25,7 +25,7 @@ export class Allowance {
     return this.#queue.size;
   }
 
-  isOpen(now: number): boolean {
+  hasRoom(now: number): boolean {
     return !this.waiting && !this.#untilRoom(now);
   }
 
@@ -38,28 +38,28 @@ export class Allowance {
     return this.#starts.add(performance.now()).value;
   }
 
-  queue(): Turn {
+  queue(): QueuedStart {
     let wake: (() => void) | undefined;
     let stopTimer: (() => void) | undefined;
-    const place = this.#queue.add(() => wake?.());
+    const node = this.#queue.add(() => wake?.());
 
     // The waiter sets its own timer, since workerd drops one that another request has set. It looks
     // at the clock again afterwards, since a timer may fire a little early.
     const wait = async (): Promise<void> => {
-      while (place.list) {
-        const ms = place.previous ? Infinity : this.#untilRoom(performance.now());
+      while (node.list) {
+        const ms = node.previous ? Infinity : this.#untilRoom(performance.now());
         if (!ms) return;
         await new Promise<void>((resolve) => (stopTimer = startTimer(ms, (wake = resolve))));
       }
     };
     const leave = (): void => {
-      const next = place.previous ? undefined : place.next;
-      place.remove();
-      place.value();
+      const next = node.previous ? undefined : node.next;
+      node.remove();
+      node.value();
       next?.value();
       stopTimer?.();
     };
-    return { over: wait(), leave };
+    return { ready: wait(), leave };
   }
 
   #untilRoom(now: number): number {

@@ -4,12 +4,12 @@ import { logError } from '../primitives/log-error.js';
 export type Items<Item> = Iterable<Item> | AsyncIterable<Item>;
 
 /** The items of a map, pulled one at a time. */
-export class Source {
+export class ItemSource {
   readonly isAsync: boolean;
   readonly #open: () => Iterator<unknown> | AsyncIterator<unknown>;
   #iterator: Iterator<unknown> | AsyncIterator<unknown> | undefined;
   /** Whether it has run out or thrown, after which an iterator must not be closed. */
-  over = false;
+  done = false;
 
   constructor(items: Items<unknown>) {
     const iterable = Object(items) as Partial<Iterable<unknown> & AsyncIterable<unknown>>;
@@ -26,7 +26,7 @@ export class Source {
   /** Tells the source that no more is wanted. `name` is the map's, for reporting a failure. */
   async close(name: string): Promise<void> {
     try {
-      if (!this.over) await (this.#iterator ?? this.#open()).return?.();
+      if (!this.done) await (this.#iterator ?? this.#open()).return?.();
     } catch (error) {
       logError(name, 'closing its items threw', error);
     }

@@ -1,14 +1,14 @@
 import type { Result } from 'neverthrow';
 import { checkCount, checkFunction, checkOptions, mustBe, type Check } from '../check-options.js';
 import { AsyncContext } from '../context/async-context.js';
+import type { Attempt } from '../context/attempt/attempt.js';
 import type { Handler } from '../context/call/handlers.js';
 import { Operation } from '../context/call/operation.js';
 import type { Settings } from '../context/settings.js';
-import { START_CHECKS, type CallOptions, type Controls } from '../context/start-options.js';
+import { START_CHECKS, type CallOptions, type CheckedOptions } from '../context/start-options.js';
 import { begin } from '../context/start.js';
-import type { Attempt } from '../context/attempt/attempt.js';
+import { ItemSource, type Items } from './item-source.js';
 import { Mapping, type MapPlan } from './mapping.js';
-import { Source, type Items } from './item-source.js';
 
 /**
  * The options of {@link mapCalls}, for a map that succeeds with `T` or fails with `E`. They are for
@@ -77,11 +77,11 @@ export function mapCalls(
   fn: MapPlan['fn'],
   options: object = {},
 ): Operation<unknown, unknown> {
-  const source = new Source(items);
+  const source = new ItemSource(items);
   checkFunction(fn, 'fn');
   const checks = mapChecks();
   checkOptions(options, checks, 'mapCalls');
-  const { concurrency, keepGoing, ...controls } = options as Controls & MapPlan;
+  const { concurrency, keepGoing, ...controls } = options as CheckedOptions & MapPlan;
   checks.concurrency!(concurrency, 'concurrency');
 
   const settings: Settings = {

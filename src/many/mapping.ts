@@ -1,14 +1,14 @@
 import { ok } from 'neverthrow';
 import { mustBe } from '../check-options.js';
+import type { Attempt } from '../context/attempt/attempt.js';
 import type { Call } from '../context/call/call.js';
 import { Operation } from '../context/call/operation.js';
-import { fostering } from '../context/parent.js';
-import type { Attempt } from '../context/attempt/attempt.js';
-import type { Source } from './item-source.js';
+import { implicitParent } from '../context/parent.js';
+import type { ItemSource } from './item-source.js';
 
 /** What a map is to do. */
 export interface MapPlan {
-  readonly source: Source;
+  readonly source: ItemSource;
   readonly fn: (item: unknown) => unknown;
   readonly concurrency: number;
   readonly keepGoing: boolean;
@@ -37,19 +37,19 @@ export class Mapping {
     const { source, concurrency } = this.#plan;
     const attempt = this.#attempt;
     while (!attempt.ended) {
-      if (this.#running >= (source.over ? 1 : concurrency)) {
+      if (this.#running >= (source.done ? 1 : concurrency)) {
         await new Promise<void>((resolve) => (this.#wake = resolve));
-      } else if (source.over) {
+      } else if (source.done) {
         attempt.resolve(ok(this.#values));
       } else {
         let step: IteratorResult<unknown>;
         try {
           step = source.isAsync ? await source.next() : (source.next() as typeof step);
         } catch (thrown) {
-          source.over = true;
+          source.done = true;
           throw thrown;
         }
-        if (step.done) source.over = true;
+        if (step.done) source.done = true;
         else if (!attempt.ended) this.#watch(this.#start(step.value));
       }
     }
@@ -59,12 +59,12 @@ export class Mapping {
     const { fn } = this.#plan;
     const started: Call[] = [];
     let operation: unknown;
-    fostering.attempt = this.#attempt;
-    fostering.calls = started;
+    implicitParent.attempt = this.#attempt;
+    implicitParent.calls = started;
     try {
       operation = fn(item);
     } finally {
-      fostering.attempt = fostering.calls = undefined;
+      implicitParent.attempt = implicitParent.calls = undefined;
     }
     mustBe(operation instanceof Operation, "What mapCalls's fn returns", 'an Operation', operation);
     const call = Operation.callOf(operation as Operation<unknown, unknown>);
@@ -95,22 +95,22 @@ export class Mapping {
     const result = call.result!;
     if (this.#plan.keepGoing) {
       this.#values[index] = result;
-      if (result.isErr()) this.#answerFor(call);
+      if (result.isErr()) this.#deferFailure(call);
     } else if (result.isOk()) {
       this.#values[index] = result.value;
     } else {
-      call.ask();
+      call.markHandled();
       this.#attempt.resolve(result);
     }
   }
 
   /** A failure in the list counts as handled only if the list becomes the map's value. */
-  #answerFor(call: Call): void {
+  #deferFailure(call: Call): void {
     const map = this.#map;
     const place = call.dependents.add(map);
     map.onOutcome(() => {
       place.remove();
-      if (map.result!.isOk()) call.ask();
+      if (map.result!.isOk()) call.markHandled();
     });
   }
 

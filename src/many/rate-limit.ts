@@ -6,7 +6,7 @@ import {
   type Check,
 } from '../check-options.js';
 import { CallView } from '../context/call/call-view.js';
-import { queueFull } from '../context/gates/limit.js';
+import { queueFullError } from '../context/gates/limit.js';
 import type { Interceptor } from '../context/run/interceptors.js';
 import type { CallInfo } from '../job/call-info.js';
 import { List } from '../primitives/list.js';
@@ -75,23 +75,23 @@ export function rateLimit(options: RateLimitOptions): Interceptor {
       starts.add({ key, at: allowance.charge() });
       return running;
     };
-    if (allowance.isOpen(now)) return start();
-    if (allowance.waiting >= maxQueue) throw queueFull(call, maxQueue);
+    if (allowance.hasRoom(now)) return start();
+    if (allowance.waiting >= maxQueue) throw queueFullError(call, maxQueue);
 
-    const turn = allowance.queue();
+    const queued = allowance.queue();
     let ended = false;
     const stopWatching = onEnd(call, () => {
       ended = true;
-      turn.leave();
+      queued.leave();
     });
-    await turn.over;
+    await queued.ready;
     // From here it keeps its place until it is charged, even if its Main ends the call at once.
     stopWatching();
     try {
       if (ended) throw call.signal.reason;
       return start();
     } finally {
-      turn.leave();
+      queued.leave();
       forgetIfIdle(key, performance.now());
     }
   };
@@ -100,6 +100,6 @@ export function rateLimit(options: RateLimitOptions): Interceptor {
 /** A call also ends without an abort, when an outer interceptor answers for it. */
 function onEnd(call: CallInfo, listener: () => void): () => void {
   if (!(call instanceof CallView)) return onAbort(call.signal, listener);
-  const link = CallView.ownerOf(call).onOutcome(listener);
-  return () => link?.remove();
+  const node = CallView.ownerOf(call).onOutcome(listener);
+  return () => node?.remove();
 }

@@ -1,5 +1,10 @@
-import { createTraceState, isSpanContextValid, propagation, trace } from '@opentelemetry/api';
-import type { Context } from '@opentelemetry/api';
+import {
+  createTraceState,
+  isSpanContextValid,
+  propagation,
+  trace,
+  type Context,
+} from '@opentelemetry/api';
 import type { JobHeaders } from '../job/headers.js';
 
 /** A longer field, which only baggage is, stays behind: too many headers would fail the call. */

@@ -1,7 +1,7 @@
 import { checkFunction } from '../check-options.js';
 import type { Interceptor, Next } from '../context/run/interceptors.js';
 import { isCancelled } from '../errors.js';
-import { inThisStore } from '../primitives/capture-store.js';
+import { captureStore } from '../primitives/capture-store.js';
 import { onAbort } from '../primitives/on-abort.js';
 
 /**
@@ -53,7 +53,7 @@ export function policyInterceptor(policy: Policy): Interceptor {
 
   return async (call, next) => {
     // A bulkhead runs a function that has queued in the store of the caller before it.
-    const inCallersStore = inThisStore();
+    const inCallersStore = captureStore();
 
     const run = async (signal: AbortSignal): Promise<unknown> => {
       // The call may have ended while it waited in the policy, which is no fault of the service.

@@ -2,7 +2,7 @@
  * Returns a function that runs work in the `AsyncLocalStorage` store of this moment, whoever calls
  * it. A promise continuation keeps the store that it was made in, and needs no `node:` module.
  */
-export function inThisStore(): (work: () => void) => void {
+export function captureStore(): (work: () => void) => void {
   const waiting: (() => void)[] = [];
   let wake: () => void;
 

@@ -1,11 +1,11 @@
-import { guard } from './log-error.js';
+import { runCleanUp } from './log-error.js';
 
 /** A value's place in a {@link List}. */
-export class Link<T> {
+export class ListNode<T> {
   declare readonly value: T;
   declare list: List<T> | undefined;
-  declare previous: Link<T> | undefined;
-  declare next: Link<T> | undefined;
+  declare previous: ListNode<T> | undefined;
+  declare next: ListNode<T> | undefined;
 
   constructor(list: List<T>, value: T) {
     this.value = value;
@@ -32,16 +32,16 @@ export class Link<T> {
  * first member of a `Set` again and again is quadratic in V8.
  */
 export class List<T> {
-  first: Link<T> | undefined;
-  last: Link<T> | undefined;
+  first: ListNode<T> | undefined;
+  last: ListNode<T> | undefined;
   size = 0;
 
-  add(value: T): Link<T> {
-    const link = new Link(this, value);
-    if (this.last) this.last.next = link;
-    else this.first = link;
+  add(value: T): ListNode<T> {
+    const node = new ListNode(this, value);
+    if (this.last) this.last.next = node;
+    else this.first = node;
     this.size++;
-    return (this.last = link);
+    return (this.last = node);
   }
 
   shift(): T | undefined {
@@ -55,5 +55,5 @@ export type Listeners = List<() => void>;
 
 /** Calls and removes each listener. One may remove others meanwhile, and none can stop the rest. */
 export function fire(listeners: Listeners | undefined): void {
-  while (listeners?.size) guard(listeners.shift()!);
+  while (listeners?.size) runCleanUp(listeners.shift()!);
 }

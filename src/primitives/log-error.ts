@@ -12,7 +12,7 @@ export function logError(name: string, what: string, error: unknown): void {
  * Runs clean-up that calls into the platform, which may refuse: workerd throws when one request
  * touches the signal of another. That is reported, and stops nothing.
  */
-export function guard(cleanUp: () => void): void {
+export function runCleanUp(cleanUp: () => void): void {
   try {
     cleanUp();
   } catch (error) {

@@ -4,7 +4,7 @@ let channel: MessageChannel | undefined;
 const waiting: Listeners = new List();
 
 /** The ways to a later turn, best first. A platform may lack any, or have a stand-in that throws. */
-const WAYS: ((callback: () => void) => unknown)[] = [
+const SCHEDULERS: ((callback: () => void) => unknown)[] = [
   // On Node a listening MessagePort would keep the process alive.
   (callback) => globalThis.setImmediate(callback),
   (callback) => {
@@ -20,9 +20,9 @@ const WAYS: ((callback: () => void) => unknown)[] = [
 
 /** Runs `callback` on a later turn of the event loop, or in a microtask if there is no way to one. */
 export function nextMacrotask(callback: () => void): void {
-  for (const way of WAYS) {
+  for (const schedule of SCHEDULERS) {
     try {
-      return void way(callback);
+      return void schedule(callback);
     } catch {
       // The next one may work.
     }

@@ -14,10 +14,10 @@ export function onAbort(signal: AbortSignal, listener: () => void): () => void {
   let listeners = watched.get(signal);
   if (!listeners) watched.set(signal, (listeners = new List()));
   if (!listeners.size) signal.addEventListener('abort', relay);
-  const link = listeners.add(listener);
+  const node = listeners.add(listener);
   if (signal.aborted) fire(listeners);
   return () => {
-    link.remove();
+    node.remove();
     if (!listeners.size) signal.removeEventListener('abort', relay);
   };
 }

@@ -1,17 +1,17 @@
-import type { Link } from './list.js';
+import type { ListNode } from './list.js';
 import { startTimer } from './timer.js';
 
 /** Resolves after `ms`, or as soon as `call` has its outcome. */
-export function pause(
-  call: { onOutcome(listener: () => void): Link<unknown> | undefined },
+export function sleep(
+  call: { onOutcome(listener: () => void): ListNode<unknown> | undefined },
   ms: number,
 ): Promise<void> {
   return new Promise((resolve) => {
     const stopTimer = startTimer(ms, () => {
-      link?.remove();
+      node?.remove();
       resolve();
     });
-    const link = call.onOutcome(() => {
+    const node = call.onOutcome(() => {
       resolve();
       stopTimer();
     });

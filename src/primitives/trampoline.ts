@@ -1,5 +1,5 @@
 import { fire, List, type Listeners } from './list.js';
-import { guard } from './log-error.js';
+import { runCleanUp } from './log-error.js';
 
 const MAX_DEPTH = 16;
 const deferred: Listeners = new List();
@@ -9,10 +9,10 @@ let depth = 0;
  * Runs a step that may set off another like it, as one cancellation does the next. Steps that are
  * nested too deeply run when the stack has unwound, still before the outermost one returns.
  */
-export function cascade(step: () => void): void {
+export function trampoline(step: () => void): void {
   if (depth > MAX_DEPTH) return void deferred.add(step);
   depth++;
-  guard(step);
+  runCleanUp(step);
   if (depth === 1) fire(deferred);
   depth--;
 }

@@ -52,7 +52,7 @@ export function waitForDrain(
 ): Promise<boolean> {
   return waitFor(ms, false, (done) => {
     if (drained) done(true);
-    const link = listeners.add(() => done(true));
-    return () => link.remove();
+    const node = listeners.add(() => done(true));
+    return () => node.remove();
   });
 }

@@ -1,7 +1,7 @@
 import type { AnyHandler, Handler } from '../context/call/handlers.js';
 import { Operation } from '../context/call/operation.js';
 import { reportIfUnhandled } from '../context/call/unhandled.js';
-import type { CallOptions, Controls } from '../context/start-options.js';
+import type { CallOptions, CheckedOptions } from '../context/start-options.js';
 import { begin } from '../context/start.js';
 import type { AnyFunction } from '../invocables/invocable.js';
 import type { ErrorOf, ValueOf } from '../outcome.js';
@@ -25,24 +25,26 @@ type Started = Operation<unknown, unknown>;
 
 /** A plain function, or one from `defineCall` or `wrapService`. */
 type Callable = AnyFunction & {
-  with?: ((options: Controls) => (...args: unknown[]) => Started) & { inherited?: Controls };
+  with?: ((options: CheckedOptions) => (...args: unknown[]) => Started) & {
+    inherited?: CheckedOptions;
+  };
 };
 
 /** What a hook was given in one render. */
-export interface Given {
+export interface HookInput {
   readonly fn: Callable;
-  readonly options: Controls & { readonly cancelOnUnmount?: boolean | undefined };
+  readonly options: CheckedOptions & { readonly cancelOnUnmount?: boolean | undefined };
 }
 
 /** Starts the calls of one hook, with what the latest committed render gave it. */
-export interface Runner extends Store {
+export interface Controller extends Store {
   readonly run: (...args: unknown[]) => Started;
-  readonly commit: (given: Given) => void;
+  readonly commit: (input: HookInput) => void;
   /** Begins the component's life, and returns the function that ends it. */
   readonly mount: () => () => void;
 }
 
-export function createRunner(latest: Given, isLoad: boolean): Runner {
+export function createController(latest: HookInput, isLoad: boolean): Controller {
   const store = createStore();
   let ownKey = Symbol();
   let lastArgs: unknown;
@@ -64,7 +66,7 @@ export function createRunner(latest: Given, isLoad: boolean): Runner {
     }
 
     /** Runs the hook's handler as it is by now, or else the definition's. */
-    const forward = (name: keyof Controls & `on${string}`, otherwise?: AnyHandler) => {
+    const forward = (name: keyof CheckedOptions & `on${string}`, otherwise?: AnyHandler) => {
       return (value: never): unknown => {
         const handler = latest.options[name] ?? inherited?.[name] ?? otherwise;
         return typeof handler === 'function' ? handler(value) : handler?.invoke(value);
@@ -77,19 +79,19 @@ export function createRunner(latest: Given, isLoad: boolean): Runner {
       onError: forward('onError', (error) => reportIfUnhandled(call, error)),
       onFinally: forward('onFinally'),
       onProgress: (value: never) => (showProgress(value), forward('onProgress')(value)),
-    } as Controls;
+    } as CheckedOptions;
 
     const operation = inherited ? fn.with!(controls)(...args) : begin(fn, args, controls);
     const call = Operation.callOf(operation);
     if (abandoned) operation.cancel();
-    const showProgress = store.follow(call);
+    const showProgress = store.track(call);
     return operation;
   }
 
   return {
     ...store,
     run,
-    commit: (given) => void (latest = given),
+    commit: (input) => void (latest = input),
     mount() {
       [mounted, abandoned] = [true, false];
       return () => {

@@ -14,19 +14,19 @@ export interface Store {
   readonly subscribe: (listener: () => void) => () => void;
   readonly read: () => Snapshot;
   /** Makes `call` the newest, and returns the function that takes its progress. */
-  readonly follow: (call: Call) => (progress: unknown) => void;
+  readonly track: (call: Call) => (progress: unknown) => void;
   readonly cancel: () => void;
   readonly reset: () => void;
   /** Cancels the calls so far. Those that follow are for `args`. */
-  readonly turnTo: (args: LoadArgs) => void;
+  readonly switchArgs: (args: LoadArgs) => void;
   /** Replaces the arguments with others of the same content, which needs no render. */
-  readonly renew: (args: LoadArgs) => void;
+  readonly replaceArgs: (args: LoadArgs) => void;
 }
 
 interface Entry {
   readonly call: Call;
   /** Counts up with each call. */
-  readonly place: number;
+  readonly sequence: number;
   progress?: unknown;
 }
 
@@ -37,7 +37,7 @@ export function createStore(): Store {
   let cleared = 0;
   let shown: Entry | undefined;
   let lastValue: unknown;
-  let lastValuePlace = 0;
+  let lastValueSequence = 0;
   let args: LoadArgs = null;
   let snapshot: Snapshot = [stateOf('idle', 0), args];
   let listener: (() => void) | undefined;
@@ -56,26 +56,26 @@ export function createStore(): Store {
 
   /** A failure that a mounted component shows is not reported as unhandled. */
   function handleShown(): void {
-    if (listener && shown?.call.result) shown.call.ask();
+    if (listener && shown?.call.result) shown.call.markHandled();
   }
 
-  function follow(call: Call): (progress: unknown) => void {
-    const entry: Entry = { call, place: ++count };
-    const link = unfinished.add(entry);
+  function track(call: Call): (progress: unknown) => void {
+    const entry: Entry = { call, sequence: ++count };
+    const node = unfinished.add(entry);
     // One that is dropped as it starts changes nothing.
-    if (call.status === 'cancelled') link.remove();
+    if (call.status === 'cancelled') node.remove();
     else {
       shown = entry;
       publish();
       call.onOutcome(() => {
-        link.remove();
+        node.remove();
         const result = call.result!;
         if (result.isOk()) {
-          if (entry.place > lastValuePlace)
-            [lastValue, lastValuePlace] = [result.value, entry.place];
+          if (entry.sequence > lastValueSequence)
+            [lastValue, lastValueSequence] = [result.value, entry.sequence];
         } else if (entry === shown && isCancelled(result.error)) {
           shown = unfinished.last?.value;
-          if (shown && shown.place <= cleared) shown = undefined;
+          if (shown && shown.sequence <= cleared) shown = undefined;
         }
         publish();
       });
@@ -92,7 +92,7 @@ export function createStore(): Store {
   function cancel(reason: CancelReason, by?: string): void {
     // A call that an abort listener starts meanwhile is left alone.
     const last = count;
-    while (unfinished.size && unfinished.first!.value.place <= last) {
+    while (unfinished.size && unfinished.first!.value.sequence <= last) {
       unfinished.shift()!.call.cancel(reason, undefined, by);
     }
   }
@@ -104,19 +104,19 @@ export function createStore(): Store {
       return () => (listener = undefined);
     },
     read: () => snapshot,
-    follow,
+    track,
     cancel: () => cancel('cancel'),
     reset() {
       shown = lastValue = undefined;
-      cleared = lastValuePlace = count;
+      cleared = lastValueSequence = count;
       publish();
     },
-    turnTo(newArgs) {
+    switchArgs(newArgs) {
       shown = undefined;
       args = newArgs;
       cancel('superseded', 'a newer load');
       publish();
     },
-    renew: (sameArgs) => void (snapshot[1] = args = sameArgs),
+    replaceArgs: (sameArgs) => void (snapshot[1] = args = sameArgs),
   };
 }

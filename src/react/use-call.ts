@@ -4,7 +4,7 @@ import type { Operation } from '../context/call/operation.js';
 import type { ErrorOf, ValueOf } from '../outcome.js';
 import type { CallState } from './call-state.js';
 import type { HookOptions } from './controller.js';
-import { useRunner } from './use-controller.js';
+import { useController } from './use-controller.js';
 
 const cancelOnUnmount: Check = (value, name) =>
   mustBe(typeof value === 'boolean', name, 'a boolean', value);
@@ -38,6 +38,8 @@ export function useCall<Args extends readonly unknown[], R, P = unknown>(
   readonly reset: () => void;
 };
 export function useCall(fn: unknown, options?: unknown): unknown {
-  const [{ run, cancel, reset }, [state]] = useRunner('useCall', fn, options, { cancelOnUnmount });
+  const [{ run, cancel, reset }, [state]] = useController('useCall', fn, options, {
+    cancelOnUnmount,
+  });
   return useMemo(() => ({ ...state, run, cancel, reset }), [state, run, cancel, reset]);
 }

@@ -1,7 +1,7 @@
 import { useEffect, useInsertionEffect, useState, useSyncExternalStore, version } from 'react';
 import { checkFunction, checkOptions, type Check } from '../check-options.js';
 import { START_CHECKS } from '../context/start-options.js';
-import { createRunner, type Given, type Runner } from './controller.js';
+import { createController, type Controller, type HookInput } from './controller.js';
 import type { Snapshot } from './store.js';
 
 /**
@@ -11,21 +11,21 @@ import type { Snapshot } from './store.js';
 const useLifetime = /^(18|19\.[01])\./.test(version) ? useEffect : useInsertionEffect;
 
 /** What both hooks do: checks what they were given, and keeps a runner for the component's life. */
-export function useRunner(
+export function useController(
   hook: 'useCall' | 'useLoad',
   fn: unknown,
   options: unknown,
   ownChecks?: Record<string, Check>,
-): [Runner, Snapshot] {
+): [Controller, Snapshot] {
   // eslint-disable-next-line @typescript-eslint/no-unused-vars -- `with` does not take these.
   const { main, input, output, onDiscard, ...checks } = START_CHECKS;
-  const given = { fn, options: options ?? {} } as Given;
+  const hookInput = { fn, options: options ?? {} } as HookInput;
   checkFunction(fn, `${hook}'s first argument`);
-  checkOptions(given.options, { ...checks, ...ownChecks }, hook);
+  checkOptions(hookInput.options, { ...checks, ...ownChecks }, hook);
 
-  const [runner] = useState(() => createRunner(given, hook === 'useLoad'));
+  const [controller] = useState(() => createController(hookInput, hook === 'useLoad'));
   // This comes before every other effect, a child's too, and never for a render that is thrown away.
-  useInsertionEffect(() => runner.commit(given));
-  useLifetime(runner.mount, [runner]);
-  return [runner, useSyncExternalStore(runner.subscribe, runner.read, runner.read)];
+  useInsertionEffect(() => controller.commit(hookInput));
+  useLifetime(controller.mount, [controller]);
+  return [controller, useSyncExternalStore(controller.subscribe, controller.read, controller.read)];
 }

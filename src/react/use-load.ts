@@ -2,10 +2,10 @@ import { useEffect, useMemo } from 'react';
 import { mustBe } from '../check-options.js';
 import type { ErrorOf, ValueOf } from '../outcome.js';
 import { stateOf, type CallState } from './call-state.js';
-import type { HookOptions, Runner } from './controller.js';
+import type { Controller, HookOptions } from './controller.js';
 import { sameData } from './same-data.js';
 import type { LoadArgs } from './store.js';
-import { useRunner } from './use-controller.js';
+import { useController } from './use-controller.js';
 
 /**
  * Calls `fn` when the component mounts and whenever `args` change, and gives the state of the newest
@@ -29,17 +29,17 @@ export function useLoad<Args extends readonly unknown[], R, P = unknown>(
   /** Calls `fn` again with the current arguments. It is the same function in every render. */
   readonly reload: () => void;
 };
-export function useLoad(fn: unknown, given: unknown, options?: unknown): unknown {
-  const args = given as LoadArgs;
-  const [runner, [state, loaded]] = useRunner('useLoad', fn, options);
+export function useLoad(fn: unknown, input: unknown, options?: unknown): unknown {
+  const args = input as LoadArgs;
+  const [controller, [state, loaded]] = useController('useLoad', fn, options);
   mustBe(args === null || Array.isArray(args), "useLoad's arguments", 'an array or null', args);
 
-  const reload = useMemo(() => () => load(runner, runner.read()[1]), [runner]);
+  const reload = useMemo(() => () => load(controller, controller.read()[1]), [controller]);
   useEffect(() => {
     // Main may change the objects that it is given, and they would then differ from every render's.
     // A load causes a render before Main runs, so that render's objects are kept in their place.
-    if (sameData(args, runner.read()[1])) runner.renew(args);
-    else load(runner, args);
+    if (sameData(args, controller.read()[1])) controller.replaceArgs(args);
+    else load(controller, args);
   });
 
   // A render with new arguments comes before that effect, and must not show the earlier call.
@@ -51,7 +51,7 @@ export function useLoad(fn: unknown, given: unknown, options?: unknown): unknown
   }, [state, isCurrent, calls, reload]);
 }
 
-function load(runner: Runner, args: LoadArgs): void {
-  runner.turnTo(args);
-  if (args) runner.run(...args);
+function load(controller: Controller, args: LoadArgs): void {
+  controller.switchArgs(args);
+  if (args) controller.run(...args);
 }

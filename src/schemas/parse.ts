@@ -1,7 +1,7 @@
 import { toList } from '../check-options.js';
 import { ValidationError } from '../errors.js';
 import { isThenable } from '../outcome.js';
-import type { Schema, Verdict } from './schema.js';
+import type { Schema, ValidationResult } from './schema.js';
 import { zodValidator } from './zod.js';
 
 /**
@@ -16,15 +16,15 @@ export function parse(
   index: number | undefined,
   proceed: (parsed: unknown) => Promise<void> | void,
 ): Promise<void> | void {
-  const verdict = zodValidator(schema)?.(value) ?? schema['~standard'].validate(value);
-  if (!isThenable(verdict)) return proceed(valueOf(verdict as Verdict, call, code, index));
-  return Promise.resolve(verdict).then((settled) =>
-    proceed(valueOf(settled as Verdict, call, code, index)),
+  const result = zodValidator(schema)?.(value) ?? schema['~standard'].validate(value);
+  if (!isThenable(result)) return proceed(valueOf(result as ValidationResult, call, code, index));
+  return Promise.resolve(result).then((settled) =>
+    proceed(valueOf(settled as ValidationResult, call, code, index)),
   );
 }
 
 function valueOf(
-  { error, issues = error?.issues, value, data = value }: Verdict,
+  { error, issues = error?.issues, value, data = value }: ValidationResult,
   call: { readonly name: string },
   code: ValidationError['code'],
   index: number | undefined,

@@ -32,7 +32,7 @@ interface Issue {
 }
 
 /** The answer of `~standard.validate`, or of zod's `safeParseAsync`. */
-export interface Verdict {
+export interface ValidationResult {
   value?: unknown;
   issues?: readonly Issue[];
   data?: unknown;

@@ -4,7 +4,7 @@ import { PrivateKeys } from './private-keys.js';
 
 /** Wraps a service and, on use, all that it holds. Throws unless each of `paths` leads to a method. */
 export function wrapDeep(service: object, paths: string[], wrapMethod: WrapMethod): object {
-  const root = new Place('', wrapMethod);
+  const root = new PathNode('', wrapMethod);
   const wrapper = root.wrap(service)!;
   for (const path of paths) root.checkPath(path, path);
   return wrapper;
@@ -14,12 +14,12 @@ export function wrapDeep(service: object, paths: string[], wrapMethod: WrapMetho
  * One path within a service. Wrappers belong to paths and not to objects, so an object that can be
  * reached in two ways has the names and options of each, and a cycle is followed only as it is used.
  */
-class Place {
+class PathNode {
   readonly #path: string;
   readonly #wrapMethod: WrapMethod;
   // These outlive the value, since a getter or a proxy may give a new one each time.
   readonly #keys = new PrivateKeys();
-  readonly #within = new Map<string, Place>();
+  readonly #children = new Map<string, PathNode>();
   #latest: { value: object; owner: object | undefined; plain: object; wrapper: object } | undefined;
 
   constructor(path: string, wrapMethod: WrapMethod) {
@@ -49,7 +49,7 @@ class Place {
     const isHidden = isCommonName(name, plain) && !membersOf(value).has(name);
     const member = isHidden ? undefined : this.#member(value, name);
     if (member && name !== rest) {
-      return this.#within.get(name)!.checkPath(rest.slice(name.length + 1), path);
+      return this.#children.get(name)!.checkPath(rest.slice(name.length + 1), path);
     }
     if (typeof member === 'function') return;
     const names = [...membersOf(value).keys()];
@@ -62,12 +62,12 @@ class Place {
   #member(owner: object, name: string): object | undefined {
     const value: unknown = owner[name as keyof object];
     if (!hasMembers(value) || (name === 'prototype' && typeof owner === 'function')) return;
-    let place = this.#within.get(name);
-    if (!place) {
-      place = new Place(this.#path ? `${this.#path}.${name}` : name, this.#wrapMethod);
-      this.#within.set(name, place);
+    let node = this.#children.get(name);
+    if (!node) {
+      node = new PathNode(this.#path ? `${this.#path}.${name}` : name, this.#wrapMethod);
+      this.#children.set(name, node);
     }
-    return place.wrap(value, owner);
+    return node.wrap(value, owner);
   }
 }
 

@@ -1,9 +1,9 @@
 import { checkFunction } from '../check-options.js';
 import type { DiscardHandler } from '../context/start-options.js';
-import { checkSchema, type Schema } from '../schemas/schema.js';
 import { callScope, type CallScope } from '../invocables/call-scope.js';
 import type { AnyFunction } from '../invocables/invocable.js';
 import type { ErrorOf, ValueOf } from '../outcome.js';
+import { checkSchema, type Schema } from '../schemas/schema.js';
 import {
   checkDefinition,
   define,

@@ -1,7 +1,7 @@
 import { checkOptions, type Check } from '../check-options.js';
 import { AsyncContext } from '../context/async-context.js';
 import type { Operation } from '../context/call/operation.js';
-import { START_CHECKS, type CallOptions, type Controls } from '../context/start-options.js';
+import { START_CHECKS, type CallOptions, type CheckedOptions } from '../context/start-options.js';
 import { begin } from '../context/start.js';
 import type { AnyFunction } from '../invocables/invocable.js';
 import { PrivateKeys } from './private-keys.js';
@@ -47,7 +47,9 @@ export interface DefinitionOptions<
 }
 
 /** A definition's options once they are checked, with their types erased. */
-export type Definition = Omit<Controls, 'key'> & { readonly key?: Controls['key'] | AnyFunction };
+export type Definition = Omit<CheckedOptions, 'key'> & {
+  readonly key?: CheckedOptions['key'] | AnyFunction;
+};
 
 /** Turns what the caller passed into Main's arguments. */
 type Bind = (args: unknown[]) => unknown[];
@@ -121,7 +123,7 @@ export function define(
     if (keyUse === 'private') checkSharing(options, options.name ?? main.name);
     const defined = (...args: unknown[]): Started =>
       keyUse === 'as given'
-        ? begin(main, bind(args), options as Controls)
+        ? begin(main, bind(args), options as CheckedOptions)
         : beginWithKey(main, bind(args), options, args, own, keyUse);
     defined.with = (changes: Definition) => {
       checkOptions(changes, WITH_CHECKS, 'with');
@@ -146,15 +148,15 @@ function beginWithKey(
   keyUse: KeyUse,
 ): Started {
   try {
-    if (typeof key === 'function') key = key(...args) as Controls['key'];
+    if (typeof key === 'function') key = key(...args) as CheckedOptions['key'];
     else if (keyUse === 'identity') key = 'any arguments';
     START_CHECKS.key(key, 'What the key function returns');
   } catch (thrown) {
     return beginFailing(main, bound, options, thrown);
   }
-  const beginWith = (standIn?: symbol): Started => {
-    const marked = keyUse === 'private' ? { key: standIn } : { sameAs: standIn ?? Symbol() };
-    return begin(main, bound, { ...(options as Controls), ...marked });
+  const beginWith = (symbol?: symbol): Started => {
+    const marked = keyUse === 'private' ? { key: symbol } : { sameAs: symbol ?? Symbol() };
+    return begin(main, bound, { ...(options as CheckedOptions), ...marked });
   };
   return key == null ? beginWith() : keys.use(key, beginWith);
 }

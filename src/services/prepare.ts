@@ -1,7 +1,7 @@
 import { mustBe } from '../check-options.js';
-import { callScope, type CallScope } from '../invocables/call-scope.js';
 import type { Attempt } from '../context/attempt/attempt.js';
 import { Scope } from '../context/attempt/scope.js';
+import { callScope, type CallScope } from '../invocables/call-scope.js';
 import { isThenable } from '../outcome.js';
 import { logError } from '../primitives/log-error.js';
 
@@ -13,7 +13,7 @@ export type Prepare<Args extends readonly unknown[]> = (
 ) => Readonly<Args>;
 
 /** What puts the arguments of each attempt through `prepare`. */
-export function preparing(
+export function prepareHook(
   prepare: Prepare<unknown[]>,
   methodName: string,
 ): (attempt: Attempt) => void {
@@ -28,7 +28,7 @@ export function preparing(
 }
 
 function refuse(returned: unknown, attempt: Attempt): void {
-  const { name } = attempt.owner.client;
+  const { name } = attempt.owner.caller;
   const what = `What prepare returns for ${name}`;
   // Another attempt would end the same way.
   attempt.markMoved();

@@ -2,19 +2,19 @@ import type { Operation } from '../context/call/operation.js';
 
 /** Keeps one definition's keys apart from every other key of a context. */
 export class PrivateKeys {
-  readonly #inUse = new Map<unknown, { readonly standIn: symbol; calls: number }>();
+  readonly #inUse = new Map<unknown, { readonly symbol: symbol; calls: number }>();
 
   /** Starts a call with the symbol that stands for `key` while any call has it. */
   use(
     key: unknown,
-    begin: (standIn: symbol) => Operation<unknown, unknown>,
+    begin: (symbol: symbol) => Operation<unknown, unknown>,
   ): Operation<unknown, unknown> {
-    const entry = this.#inUse.get(key) ?? { standIn: Symbol(), calls: 0 };
+    const entry = this.#inUse.get(key) ?? { symbol: Symbol(), calls: 0 };
     const release = (): unknown => --entry.calls || this.#inUse.delete(key);
     this.#inUse.set(key, entry);
     entry.calls++;
     try {
-      const operation = begin(entry.standIn);
+      const operation = begin(entry.symbol);
       // Unlike `then`, `wait` does not count as handling a failure.
       void operation.wait().then(release);
       return operation;

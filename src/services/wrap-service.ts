@@ -18,7 +18,7 @@ import {
   type Definition,
 } from './definition.js';
 import { asMain, classNameOf, findMembers, isCommonName, type WrapMethod } from './methods.js';
-import { preparing, type Prepare } from './prepare.js';
+import { prepareHook, type Prepare } from './prepare.js';
 import { PrivateKeys } from './private-keys.js';
 import type { ServiceOptions } from './service-options.js';
 import type { DeepMember, WrappedService } from './wrapped-service.js';
@@ -79,7 +79,7 @@ export function wrapService(service: object, options: object = {}): object {
     const name = prefix && path ? `${prefix}.${path}` : path || prefix;
     const base = mergeOptions({}, { ...shared, name });
     const { prepare, ...rest }: Options = mergeOptions(base, perMethod.get(path) ?? {});
-    const definition = prepare ? { ...rest, prepareAttempt: preparing(prepare, path) } : rest;
+    const definition = prepare ? { ...rest, prepareAttempt: prepareHook(prepare, path) } : rest;
     const pad = padFor(toList(definition.input).length);
     return define(asMain(method, owner), pad, definition, keys);
   };

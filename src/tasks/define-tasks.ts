@@ -6,16 +6,16 @@ import type { AnyFunction } from '../invocables/invocable.js';
 export type Tasks<T> = { readonly [Name in keyof T]: (...args: never[]) => unknown };
 
 /** What is known of a named task. One from `remoteTasks` has no code here. */
-export interface Task {
+export interface NamedTask {
   readonly name: string;
   readonly code: AnyFunction | undefined;
 }
 
-const known = new WeakMap<object, Task>();
+const known = new WeakMap<object, NamedTask>();
 const remoteSets = new WeakSet<object>();
 
 /** The named task that this function is, if it is one. */
-export function taskOf(fn: AnyFunction): Task | undefined {
+export function taskOf(fn: AnyFunction): NamedTask | undefined {
   return known.get(fn);
 }
 

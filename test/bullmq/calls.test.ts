@@ -308,7 +308,7 @@ describeOnRedis('serveQueue', (rig) => {
   });
 
   it('lets running jobs finish when it closes, and takes no more', async () => {
-    const { start, serve, queued, troubles } = rig();
+    const { start, serve, queued, serverErrors } = rig();
     const { begun, finish, tasks } = held();
     const server = serve(tasks, { concurrency: 2 });
     const running = start(tasks.work, [callScope]);
@@ -320,13 +320,13 @@ describeOnRedis('serveQueue', (rig) => {
     expect(closed).not.toHaveBeenCalled();
     finish.resolve('done');
     await closing;
-    expect([await running.orThrow(), signal.aborted, troubles]).toEqual(['done', false, []]);
+    expect([await running.orThrow(), signal.aborted, serverErrors]).toEqual(['done', false, []]);
     await queued(1);
     later.cancel();
   });
 
   it('hands a job that outlasts close(ms) to another server', async () => {
-    const { start, serve, troubles } = rig();
+    const { start, serve, serverErrors } = rig();
     const { begun, aborted, tasks } = held();
     const server = serve(tasks);
     const operation = start(tasks.work, [callScope]);
@@ -334,7 +334,7 @@ describeOnRedis('serveQueue', (rig) => {
     await server.close(10);
     expect((await aborted()).reason).toBe('closed');
     serve(defineTasks({ work: ({ id }) => id }), { maxStalledCount: 0 });
-    expect([await operation.orThrow(), troubles]).toEqual([operation.id, []]);
+    expect([await operation.orThrow(), serverErrors]).toEqual([operation.id, []]);
   });
 
   it('lets the process exit once it is closed, at once or after a job', async () => {
@@ -389,11 +389,11 @@ describeOnRedis('serveQueue', (rig) => {
   });
 
   it("takes a task's own closed error for its answer", async () => {
-    const { start, serve, troubles } = rig();
+    const { start, serve, serverErrors } = rig();
     const context = new AsyncContext();
     await context.close();
     serve({ nested: () => AsyncFunction.start({ main: hang, context }).orThrow() });
-    expect([(await errorOf(start(remote.nested))).code, troubles]).toEqual(['closed', []]);
+    expect([(await errorOf(start(remote.nested))).code, serverErrors]).toEqual(['closed', []]);
   });
 
   it("gives its dispatcher the caller's id, attempt and cancellation", async () => {

@@ -50,10 +50,10 @@ describe('beside the released build', () => {
     });
 
     it('a released caller works with a new server', async () => {
-      const { options, serve, troubles } = rig();
+      const { options, serve, serverErrors } = rig();
       serve(tasks);
       expect(await callerIn(RELEASED, options, CONVERSATION.source)).toBe(CONVERSATION.output);
-      expect(troubles).toEqual([]);
+      expect(serverErrors).toEqual([]);
     });
 
     it('a new caller works with a released server', async () => {

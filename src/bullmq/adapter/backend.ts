@@ -1,7 +1,7 @@
 import type { QueueBaseOptions, RedisQueueBackend } from 'bullmq';
 import type { Redis } from 'ioredis';
-import { amendScripts } from './script-patches.js';
 import { bullmq } from '../peers/peers.js';
+import { patchScripts } from './script-patches.js';
 
 /**
  * BullMQ's access to a queue, over a client of ours. It is named for each `Queue` and `Worker`,
@@ -13,7 +13,7 @@ export function createBackend(
   client: Redis,
   send: (script: () => Promise<unknown>, name: string) => Promise<unknown> = (script) => script(),
 ): RedisQueueBackend {
-  amendScripts(client);
+  patchScripts(client);
   // BullMQ never repeats a start that failed, and without these two steps it cannot fail.
   const skips = { skipVersionCheck: true, skipWaitingForReady: true };
   const backend = bullmq.createRedisBackend(queue, { ...options, ...skips });

@@ -1,12 +1,12 @@
 import type { Redis } from 'ioredis';
+import { isSubmitted, type SubmittedState } from '../protocol/fingerprint.js';
 import { DROPPED, withdrawnBy } from '../protocol/messages.js';
-import { SCRIPTS as CALL_SCRIPTS } from './lua/job-scripts.js';
-import { isSubmitted, type Standing } from '../protocol/fingerprint.js';
+import { JOB_SCRIPTS as CALL_SCRIPTS } from './lua/job-scripts.js';
 import { SUBMISSION_SCRIPTS } from './lua/submission-scripts.js';
 
-const SCRIPTS = { ...CALL_SCRIPTS, ...SUBMISSION_SCRIPTS };
+const JOB_SCRIPTS = { ...CALL_SCRIPTS, ...SUBMISSION_SCRIPTS };
 
-type Script = keyof typeof SCRIPTS;
+type Script = keyof typeof JOB_SCRIPTS;
 type Scripted = Record<Script, (keyCountKeysAndArgs: (string | number)[]) => Promise<unknown>>;
 
 /** What Redis knows of some jobs. */
@@ -53,13 +53,13 @@ export function listen(subscriber: Redis, listener: (jobId: string, text: string
  *
  * Each method rejects if Redis refuses it, and can safely be called again.
  */
-export class Mailbox {
+export class JobStore {
   readonly #client: Redis & Scripted;
   readonly #ours: string;
   readonly #bull: string;
 
   constructor(client: Redis, queue: string) {
-    for (const [name, lua] of Object.entries(SCRIPTS)) client.defineCommand(name, { lua });
+    for (const [name, lua] of Object.entries(JOB_SCRIPTS)) client.defineCommand(name, { lua });
     this.#client = client as Redis & Scripted;
     this.#ours = `invocables:${queue}:`;
     this.#bull = `bull:${queue}:`;
@@ -127,7 +127,7 @@ export class Mailbox {
   }
 
   /** Where some submitted jobs stand. */
-  async find(jobIds: readonly string[]): Promise<Standing[]> {
+  async find(jobIds: readonly string[]): Promise<SubmittedState[]> {
     const keys = jobIds.flatMap((jobId) => [this.#bull + jobId, this.#replyKey(jobId)]);
     const delayed = `${this.#bull}delayed`;
     return this.#run('findSubmitted', [delayed, ...keys], jobIds.slice());

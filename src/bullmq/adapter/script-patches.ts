@@ -21,7 +21,7 @@ const byRedisClock = (lua: string): string => `
  * BullMQ takes all due jobs off their list, and then queues them one by one. Redis does not undo a
  * script that it stops, so the writes of that step are first tried on a spare key.
  */
-const rehearsed = (lua: string): string => `
+const withDryRun = (lua: string): string => `
   if redis.call('ZRANGEBYSCORE', ARGV[1] .. 'delayed', 0, (ARGV[2] + 1) * 4096, 'LIMIT', 0, 1)[1] then
     for command, args in pairs({ LPUSH = { 1 }, XADD = { '*', 1, 1 }, HSET = { 1, 1 } }) do
       redis.call(command, KEYS[1] .. ':none', unpack(args))
@@ -31,18 +31,18 @@ const rehearsed = (lua: string): string => `
   ${lua}`;
 
 /** What we put around some of BullMQ's scripts, by their names. */
-const AMENDMENTS: Record<string, (lua: string) => string> = {
-  moveToActive: (lua) => allowWhenFull(byRedisClock(rehearsed(lua))),
+const PATCHES: Record<string, (lua: string) => string> = {
+  moveToActive: (lua) => allowWhenFull(byRedisClock(withDryRun(lua))),
   extendLocks: allowWhenFull,
   addStandardJob: unlessTaken,
   addDelayedJob: unlessTaken,
 };
 
 /** Makes a client amend BullMQ's scripts as they are defined. */
-export function amendScripts(client: Redis): void {
+export function patchScripts(client: Redis): void {
   const define = client.defineCommand.bind(client);
   client.defineCommand = (name, script) => {
-    const amend = AMENDMENTS[name.split(':', 1)[0]!];
-    define(name, amend ? { ...script, lua: amend(script.lua) } : script);
+    const patch = PATCHES[name.split(':', 1)[0]!];
+    define(name, patch ? { ...script, lua: patch(script.lua) } : script);
   };
 }

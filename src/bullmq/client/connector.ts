@@ -1,42 +1,42 @@
 import { AsyncResource } from 'node:async_hooks';
 import { newCallId } from '../../job/call-id.js';
-import { Link, type LinkEvents } from './queue-connection.js';
 import type { QueueSettings } from '../options/queue-options.js';
-import { teller } from '../redis/error-reporter.js';
+import { createErrorReporter } from '../redis/error-reporter.js';
+import { QueueConnection, type ConnectionEvents } from './queue-connection.js';
 
 /** What outlasts a dispatcher's links: its id in Redis, and the telling of its troubles. */
-export class Caller {
+export class Connector {
   readonly id = newCallId();
   readonly #settings: QueueSettings;
   // Sockets keep the AsyncLocalStorage store that they were made in, which must not be a call's.
-  readonly #home = new AsyncResource('QueueDispatcher');
-  readonly #tell: (error: Error) => void;
+  readonly #creationScope = new AsyncResource('QueueDispatcher');
+  readonly #reportError: (error: Error) => void;
   /** Without an `onError`, a trouble is logged only once it is clear that no call will get it. */
-  #unlogged: Error | undefined;
+  #deferredError: Error | undefined;
 
   constructor(settings: QueueSettings) {
     this.#settings = settings;
     const log = ({ message }: Error): void =>
       console.error(`invocables: calling "${settings.queue}": ${message}`);
-    this.#tell = teller('QueueDispatcher', settings.onError ?? log);
+    this.#reportError = createErrorReporter('QueueDispatcher', settings.onError ?? log);
   }
 
-  connect(events: Omit<LinkEvents, 'trouble'>): Link {
-    const trouble = (error: Error): unknown =>
-      this.#settings.onError ? this.#tell(error) : (this.#unlogged = error);
-    return this.#home.runInAsyncScope(
-      () => new Link(this.#settings, this.id, { ...events, trouble }),
+  connect(events: Omit<ConnectionEvents, 'onError'>): QueueConnection {
+    const onError = (error: Error): unknown =>
+      this.#settings.onError ? this.#reportError(error) : (this.#deferredError = error);
+    return this.#creationScope.runInAsyncScope(
+      () => new QueueConnection(this.#settings, this.id, { ...events, onError }),
     );
   }
 
   /** Redis works again. */
-  logTrouble(): void {
-    if (this.#unlogged) this.#tell(this.#unlogged);
-    this.#unlogged = undefined;
+  logDeferredError(): void {
+    if (this.#deferredError) this.#reportError(this.#deferredError);
+    this.#deferredError = undefined;
   }
 
   /** A call has failed with the trouble as its cause. */
-  dropTrouble(): void {
-    this.#unlogged = undefined;
+  dropDeferredError(): void {
+    this.#deferredError = undefined;
   }
 }

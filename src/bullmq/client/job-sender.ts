@@ -1,41 +1,41 @@
-import type { Link } from './queue-connection.js';
-import type { Carrier } from './outbox.js';
-import type { Ticket } from './sent-job.js';
+import type { Sender } from './outbox.js';
+import type { QueueConnection } from './queue-connection.js';
+import type { SentJob } from './sent-job.js';
 
 /** Adds the jobs of tickets to the queue, and none a second time. */
-export function ticketSender(link: Link): Omit<Carrier<Ticket>, 'taken' | 'refused'> {
-  const known = new WeakSet<Ticket>();
+export function jobSender(connection: QueueConnection): Omit<Sender<SentJob>, 'taken' | 'refused'> {
+  const known = new WeakSet<SentJob>();
 
   /** A job that has finished is no longer in the queue, so BullMQ would take its id again. */
-  async function findKnown(tickets: readonly Ticket[]): Promise<void> {
-    const states = await link.inspect(tickets.map(({ id }) => id));
+  async function findKnown(sentJobs: readonly SentJob[]): Promise<void> {
+    const states = await connection.inspect(sentJobs.map(({ id }) => id));
     // A script that is refused halfway can leave a job that is on no list.
-    const halfAdded = tickets.filter(({ refused }, i) => refused && states[i] === 'queued');
-    await Promise.all(halfAdded.map(({ id }) => link.remove(id)));
-    tickets.forEach((ticket, i) => states[i] !== 'gone' && known.add(ticket));
-    for (const ticket of halfAdded) known.delete(ticket);
+    const halfAdded = sentJobs.filter(({ refused }, i) => refused && states[i] === 'queued');
+    await Promise.all(halfAdded.map(({ id }) => connection.remove(id)));
+    sentJobs.forEach((sent, i) => states[i] !== 'gone' && known.add(sent));
+    for (const sent of halfAdded) known.delete(sent);
   }
 
   return {
-    sizeOf: ({ envelope }) => envelope.args.length,
+    sizeOf: ({ jobData }) => jobData.args.length,
 
-    prepare(tickets) {
-      const doubtful = tickets.filter(({ mayHaveRun }) => mayHaveRun);
-      return doubtful.length ? findKnown(doubtful) : undefined;
+    prepare(sentJobs) {
+      const unconfirmed = sentJobs.filter(({ mayHaveRun }) => mayHaveRun);
+      return unconfirmed.length ? findKnown(unconfirmed) : undefined;
     },
 
-    async send(ticket) {
-      if (!known.delete(ticket)) {
-        ticket.mayHaveRun = true;
+    async send(sent) {
+      if (!known.delete(sent)) {
+        sent.mayHaveRun = true;
         try {
-          await link.add(ticket.id, ticket.envelope, ticket.deadline);
-          ticket.refused = false;
+          await connection.add(sent.id, sent.jobData, sent.deadline);
+          sent.refused = false;
         } catch (refusal) {
-          ticket.refused = true;
+          sent.refused = true;
           throw refusal;
         }
       }
-      ticket.seen = link.now();
+      sent.confirmed = connection.now();
     },
   };
 }

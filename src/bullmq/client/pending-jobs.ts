@@ -1,221 +1,222 @@
 import { InvocableError } from '../../errors.js';
 import type { Job } from '../../job/dispatcher.js';
-import { reasonWord } from '../protocol/abort-reason.js';
-import { Caller } from './connector.js';
-import { readReply } from '../protocol/messages.js';
-import type { Link } from './queue-connection.js';
 import { jobIdOf } from '../adapter/job-store.js';
-import { Outbox } from './outbox.js';
 import type { QueueSettings } from '../options/queue-options.js';
-import { Rota } from './poll-cursor.js';
-import { Ticket } from './sent-job.js';
-import { ticketSender } from './job-sender.js';
-import { unavailable } from './unavailable-error.js';
+import { encodeAbortReason } from '../protocol/abort-reason.js';
+import { readReply } from '../protocol/messages.js';
+import { Connector } from './connector.js';
+import { jobSender } from './job-sender.js';
+import { Outbox } from './outbox.js';
+import { PollCursor } from './poll-cursor.js';
+import type { QueueConnection } from './queue-connection.js';
+import { SentJob } from './sent-job.js';
+import { unavailableError } from './unavailable-error.js';
 
 /** A shorter reply takes hardly more memory than the marker that would replace it. */
-const WORTH_SHRINKING = 128;
+const MIN_LENGTH_TO_SHRINK = 128;
 
 /** The calls that a dispatcher is given: each sends a job, and waits for its reply. */
-export class Calls {
+export class PendingJobs {
   readonly #settings: QueueSettings;
-  readonly #caller: Caller;
-  readonly #waiting = new Map<string, Ticket>();
-  readonly #toPoll = new Rota(this.#waiting);
+  readonly #connector: Connector;
+  readonly #waiting = new Map<string, SentJob>();
+  readonly #pollCursor = new PollCursor(this.#waiting);
   /** The cancellations that Redis has not yet taken, by job. They outlast a link. */
   readonly #withdrawals = new Map<string, string>();
   #serial = 0;
-  #link: Link | undefined;
-  #outbox: Outbox<Ticket> | undefined;
+  #connection: QueueConnection | undefined;
+  #outbox: Outbox<SentJob> | undefined;
   /** Set once no more calls are taken. It resolves `close`. */
   #closing: (() => void) | undefined;
 
   constructor(settings: QueueSettings) {
     this.#settings = settings;
-    this.#caller = new Caller(settings);
+    this.#connector = new Connector(settings);
   }
 
   dispatch(job: Job): void {
     if (this.#closing) return job.reject(closedError());
-    let ticket: Ticket;
+    let sent: SentJob;
     try {
-      ticket = new Ticket(job, this.#settings, jobIdOf(this.#caller.id, ++this.#serial));
+      sent = new SentJob(job, this.#settings, jobIdOf(this.#connector.id, ++this.#serial));
     } catch (refusal) {
       return job.reject(refusal);
     }
-    job.onAbort = (reason) => this.#cancel(ticket, reason);
-    this.#waiting.set(ticket.id, ticket);
+    job.onAbort = (reason) => this.#cancel(sent, reason);
+    this.#waiting.set(sent.id, sent);
     this.#connect().hold(true);
-    this.#outbox!.add(ticket);
+    this.#outbox!.add(sent);
   }
 
   /** Delivers the jobs that are on their way, and then fails the calls that wait. */
   close(): Promise<void> {
     return new Promise((resolve) => {
       this.#closing = resolve;
-      if (this.#link) this.#closeIfFlushed();
+      if (this.#connection) this.#closeIfFlushed();
       else this.#disconnect();
     });
   }
 
-  #connect(): Link {
-    if (this.#link) return this.#link;
-    const link = (this.#link = this.#caller.connect({
+  #connect(): QueueConnection {
+    if (this.#connection) return this.#connection;
+    const connection = (this.#connection = this.#connector.connect({
       ready: () => this.#resume(),
       message: (jobId, text) => this.#receive(jobId, text),
       tick: () => this.#poll(),
       flushed: () => this.#closeIfFlushed(),
       lost: (cause) => this.#disconnect(cause),
     }));
-    this.#outbox = new Outbox(link, this.#settings.maxOutage, {
-      ...ticketSender(link),
-      taken: (ticket) => this.#taken(ticket),
-      refused: (ticket, cause) => this.#fail(ticket, 'Redis refused the job', cause),
+    this.#outbox = new Outbox(connection, this.#settings.maxOutage, {
+      ...jobSender(connection),
+      taken: (sent) => this.#taken(sent),
+      refused: (sent, cause) => this.#fail(sent, 'Redis refused the job', cause),
     });
-    for (const [jobId, word] of this.#withdrawals) this.#sendWithdrawal(link, jobId, word);
-    return link;
+    for (const [jobId, reason] of this.#withdrawals)
+      this.#sendWithdrawal(connection, jobId, reason);
+    return connection;
   }
 
   #resume(): void {
-    this.#caller.logTrouble();
+    this.#connector.logDeferredError();
     // The oldest jobs are the likeliest to have finished unheard.
-    this.#toPoll.rewind();
+    this.#pollCursor.rewind();
     void this.#outbox!.flush();
     if (this.#waiting.size) this.#poll();
   }
 
-  #taken(ticket: Ticket): void {
-    this.#caller.logTrouble();
+  #taken(sent: SentJob): void {
+    this.#connector.logDeferredError();
     // Its cancellation may have overtaken it.
-    if (ticket.cancelled) this.#withdraw(ticket.id, ticket.cancelled);
+    if (sent.cancelled) this.#withdraw(sent.id, sent.cancelled);
     this.#closeIfFlushed();
   }
 
   #receive(jobId: string, text: string): void {
-    const ticket = this.#waiting.get(jobId);
-    if (!ticket) return;
-    if (!text) return void this.#fetch(ticket);
-    const { job } = ticket;
+    const sent = this.#waiting.get(jobId);
+    if (!sent) return;
+    if (!text) return void this.#fetch(sent);
+    const { job } = sent;
     const reply = readReply(text, this.#settings.maxPayloadBytes, job.dropsValue);
     if (reply.kind === 'report') return void job.report(reply.value);
     if (reply.kind === 'outcome') {
-      if (text.length > WORTH_SHRINKING) this.#link!.acknowledge(jobId);
-      this.#forget(ticket);
+      if (text.length > MIN_LENGTH_TO_SHRINK) this.#connection!.acknowledge(jobId);
+      this.#forget(sent);
       job.resolve(reply.outcome);
     } else if (reply.kind === 'unreadable') {
       // If that was a report, the task is still running.
-      this.#cancel(ticket, reply.error);
+      this.#cancel(sent, reply.error);
       job.reject(reply.error);
-    } else if (ticket.deadline < job.deadline) {
+    } else if (sent.deadline < job.deadline) {
       // The job ran out of an earlier attempt's time, and this attempt has more.
-      this.#forget(ticket);
+      this.#forget(sent);
       this.dispatch(job);
     } else if (job.deadline - Date.now() > this.#settings.maxOutage) {
-      this.#fail(ticket, 'The job was cancelled in Redis');
+      this.#fail(sent, 'The job was cancelled in Redis');
     }
     // Otherwise the call's own timer is about to end it.
   }
 
   /** Reads a stored reply. Resolves `false` if there is none, and if Redis fails a poll tries again. */
-  async #fetch(ticket: Ticket): Promise<boolean> {
-    const text = await this.#link?.read(ticket.id).catch(() => undefined);
-    if (text) this.#receive(ticket.id, text);
+  async #fetch(sent: SentJob): Promise<boolean> {
+    const text = await this.#connection?.read(sent.id).catch(() => undefined);
+    if (text) this.#receive(sent.id, text);
     return text !== null;
   }
 
   /** Sends a job again if a failover or a restart lost it. One that somebody removed stays so. */
-  #missing(link: Link, ticket: Ticket): void {
-    const { seen } = ticket;
-    if (!seen || this.#waiting.get(ticket.id) !== ticket) return;
-    const { at, connection } = link.now();
-    if (connection !== seen.connection && at - seen.at < this.#settings.retention) {
-      ticket.seen = undefined;
-      this.#outbox!.add(ticket);
+  #missing(connection: QueueConnection, sent: SentJob): void {
+    const { confirmed } = sent;
+    if (!confirmed || this.#waiting.get(sent.id) !== sent) return;
+    const { at, disconnects } = connection.now();
+    if (disconnects !== confirmed.disconnects && at - confirmed.at < this.#settings.retention) {
+      sent.confirmed = undefined;
+      this.#outbox!.add(sent);
     } else {
-      this.#fail(ticket, 'The job was removed from Redis, or its result was past its retention');
+      this.#fail(sent, 'The job was removed from Redis, or its result was past its retention');
     }
   }
 
   #poll(): void {
-    const link = this.#link!;
+    const connection = this.#connection!;
     // An answer would count as a sign of life, and `close` could wait for ever for a refused write.
-    if (!this.#closing) void link.poll(() => this.#findMissed(link));
+    if (!this.#closing) void connection.poll(() => this.#findMissed(connection));
   }
 
   /** Finds the replies whose message was missed, and the jobs that will never have one. */
-  async #findMissed(link: Link): Promise<void> {
-    const tickets = this.#toPoll.next().filter(({ seen }) => seen);
-    const states = await link.inspect(tickets.map(({ id }) => id));
-    const now = link.now();
-    const done: Ticket[] = [];
-    tickets.forEach((ticket, i) =>
-      states[i] === 'queued' ? (ticket.seen = now) : done.push(ticket),
+  async #findMissed(connection: QueueConnection): Promise<void> {
+    const sentJobs = this.#pollCursor.next().filter(({ confirmed }) => confirmed);
+    const states = await connection.inspect(sentJobs.map(({ id }) => id));
+    const now = connection.now();
+    const done: SentJob[] = [];
+    sentJobs.forEach((sent, i) =>
+      states[i] === 'queued' ? (sent.confirmed = now) : done.push(sent),
     );
     // Reports come over the other connection, and must not be overtaken by their result.
-    if (done.length) await link.catchUp();
+    if (done.length) await connection.catchUp();
     await Promise.all(
-      done.map(async (ticket) => {
-        if (!ticket.job.ended && !(await this.#fetch(ticket))) this.#missing(link, ticket);
+      done.map(async (sent) => {
+        if (!sent.job.ended && !(await this.#fetch(sent))) this.#missing(connection, sent);
       }),
     );
   }
 
-  #cancel(ticket: Ticket, reason: Error): void {
-    ticket.cancelled = reason;
-    if (ticket.mayHaveRun) this.#withdraw(ticket.id, reason);
-    this.#forget(ticket);
+  #cancel(sent: SentJob, reason: Error): void {
+    sent.cancelled = reason;
+    if (sent.mayHaveRun) this.#withdraw(sent.id, reason);
+    this.#forget(sent);
   }
 
   readonly #withdraw = (jobId: string, reason: Error): void => {
-    const link = this.#closing ? this.#link : this.#connect();
-    if (link) this.#sendWithdrawal(link, jobId, reasonWord(reason));
+    const connection = this.#closing ? this.#connection : this.#connect();
+    if (connection) this.#sendWithdrawal(connection, jobId, encodeAbortReason(reason));
   };
 
-  #sendWithdrawal(link: Link, jobId: string, word: string): void {
-    this.#withdrawals.set(jobId, word);
-    link.withdraw(jobId, word).then(
+  #sendWithdrawal(connection: QueueConnection, jobId: string, reason: string): void {
+    this.#withdrawals.set(jobId, reason);
+    connection.withdraw(jobId, reason).then(
       () => this.#withdrawals.delete(jobId),
       () => {},
     );
   }
 
-  #forget(ticket: Ticket): void {
-    this.#waiting.delete(ticket.id);
-    this.#outbox?.delete(ticket);
+  #forget(sent: SentJob): void {
+    this.#waiting.delete(sent.id);
+    this.#outbox?.delete(sent);
     this.#closeIfFlushed();
     if (this.#waiting.size) return;
-    this.#toPoll.rewind();
-    this.#link?.hold(false);
+    this.#pollCursor.rewind();
+    this.#connection?.hold(false);
   }
 
-  #fail(ticket: Ticket, what: string, cause?: Error): void {
-    if (this.#waiting.get(ticket.id) !== ticket) return;
-    this.#forget(ticket);
-    const { job, mayHaveRun } = ticket;
-    if (cause) this.#caller.dropTrouble();
-    if (this.#closing) return job.reject(closedError(ticket, cause));
-    if (mayHaveRun) ticket.keepForRetry(this.#withdraw);
+  #fail(sent: SentJob, what: string, cause?: Error): void {
+    if (this.#waiting.get(sent.id) !== sent) return;
+    this.#forget(sent);
+    const { job, mayHaveRun } = sent;
+    if (cause) this.#connector.dropDeferredError();
+    if (this.#closing) return job.reject(closedError(sent, cause));
+    if (mayHaveRun) sent.keepForRetry(this.#withdraw);
     const more = `The task ${mayHaveRun ? 'may have run, or may still' : 'did not run'}. `;
-    job.reject(unavailable(what, mayHaveRun, cause, more));
+    job.reject(unavailableError(what, mayHaveRun, cause, more));
   }
 
   #closeIfFlushed(): void {
-    if (this.#closing && !this.#outbox?.size && this.#link?.writes === 0) this.#disconnect();
+    if (this.#closing && !this.#outbox?.size && this.#connection?.writes === 0) this.#disconnect();
   }
 
   #disconnect(cause?: Error): void {
-    this.#link?.close();
-    this.#link = this.#outbox = undefined;
-    for (const ticket of this.#waiting.values()) this.#fail(ticket, 'Redis is unreachable', cause);
+    this.#connection?.close();
+    this.#connection = this.#outbox = undefined;
+    for (const sent of this.#waiting.values()) this.#fail(sent, 'Redis is unreachable', cause);
     this.#closing?.();
   }
 }
 
-function closedError(ticket?: Ticket, cause?: Error): InvocableError {
+function closedError(sent?: SentJob, cause?: Error): InvocableError {
   let message = 'The QueueDispatcher is closed, and the job was not sent. Use an open one.';
-  if (ticket?.seen) {
+  if (sent?.confirmed) {
     message =
       'The QueueDispatcher was closed. The job stays in Redis. To get its result, close later.';
-  } else if (ticket?.mayHaveRun) {
+  } else if (sent?.mayHaveRun) {
     message = 'The QueueDispatcher was closed before Redis took the job, which may never run.';
   }
   return new InvocableError('closed', message, cause && { cause });

@@ -2,7 +2,7 @@
 const POLL_SIZE = 500;
 
 /** Goes round a live collection, one poll's worth at a time. */
-export class Rota<Item> {
+export class PollCursor<Item> {
   readonly #items: { values(): Iterator<Item, undefined> };
   #rest: Iterator<Item, undefined> | undefined;
 

@@ -1,25 +1,25 @@
 import type { Queue } from 'bullmq';
 import type { Redis } from 'ioredis';
+import { waitAtMost } from '../../primitives/wait-at-most.js';
 import { createBackend } from '../adapter/backend.js';
-import { Batch } from '../redis/batcher.js';
-import { Clients } from '../redis/redis-clients.js';
-import type { Envelope } from '../protocol/messages.js';
-import { listen, Mailbox, type Withdrawal } from '../adapter/job-store.js';
-import { bullmq } from '../peers/peers.js';
+import { JobStore, listen, type Withdrawal } from '../adapter/job-store.js';
 import type { QueueSettings } from '../options/queue-options.js';
-import type { Standing } from '../protocol/fingerprint.js';
-import type { Sighting } from './sent-job.js';
-import { within } from '../../primitives/wait-at-most.js';
+import { bullmq } from '../peers/peers.js';
+import type { SubmittedState } from '../protocol/fingerprint.js';
+import type { JobData } from '../protocol/messages.js';
+import { Batcher } from '../redis/batcher.js';
+import { RedisClients } from '../redis/redis-clients.js';
+import type { Confirmation } from './sent-job.js';
 
 const TICK = 250;
 
-export interface Clock {
+export interface RedisTime {
   readonly now: number;
   readonly askedAt: number;
 }
 
 /** What a link tells its dispatcher. It says nothing more once it is closed. */
-export interface LinkEvents {
+export interface ConnectionEvents {
   /** It has connected, or connected again, and may have missed messages. */
   ready(): void;
   message(jobId: string, text: string): void;
@@ -28,7 +28,7 @@ export interface LinkEvents {
   /** Redis has answered every write. */
   flushed(): void;
   /** Redis refused a command, or a connection failed. */
-  trouble(error: Error): void;
+  onError(error: Error): void;
   /** It has given up and closed itself. `cause` is the latest error, if there was one. */
   lost(cause: Error | undefined): void;
 }
@@ -39,22 +39,22 @@ export interface LinkEvents {
  *
  * Its sockets never keep the process alive. Its timer does, while there is work.
  */
-export class Link {
+export class QueueConnection {
   /** How many jobs, cancellations and receipts Redis has not yet answered. */
   writes = 0;
   /** How often it has become ready. Each time, it has only its first subscription. */
-  openings = 0;
+  readyCount = 0;
   readonly #settings: QueueSettings;
-  readonly #events: LinkEvents;
-  readonly #clients: Clients;
+  readonly #events: ConnectionEvents;
+  readonly #clients: RedisClients;
   readonly #commands: Redis;
   readonly #subscriber: Redis;
-  readonly #mailbox: Mailbox;
+  readonly #jobStore: JobStore;
   readonly #queue: Queue;
   #state: 'new' | 'ready' | 'broken' | 'closed' = 'new';
   #subscribed = false;
   #prepared = false;
-  #connections = 0;
+  #disconnects = 0;
   #held = false;
   #polling = false;
   #timer: NodeJS.Timeout | undefined;
@@ -62,20 +62,22 @@ export class Link {
   #lastError: Error | undefined;
   /** How far Redis's clock is ahead of ours. */
   #skew = 0;
-  readonly #withdrawals = new Batch((withdrawals: Withdrawal[]) =>
-    this.#persist(() => this.#mailbox.withdraw(withdrawals, this.#settings.retention)),
+  readonly #withdrawals = new Batcher((withdrawals: Withdrawal[]) =>
+    this.#withRetry(() => this.#jobStore.withdraw(withdrawals, this.#settings.retention)),
   );
-  readonly #receipts = new Batch((jobIds: string[]) =>
-    this.#persist(() => this.#mailbox.shrink(jobIds)),
+  readonly #acknowledgements = new Batcher((jobIds: string[]) =>
+    this.#withRetry(() => this.#jobStore.shrink(jobIds)),
   );
 
-  constructor(settings: QueueSettings, caller: string, events: LinkEvents) {
+  constructor(settings: QueueSettings, caller: string, events: ConnectionEvents) {
     this.#settings = settings;
     this.#events = events;
-    this.#clients = new Clients(settings, (error) => events.trouble((this.#lastError = error)));
+    this.#clients = new RedisClients(settings, (error) =>
+      events.onError((this.#lastError = error)),
+    );
     this.#commands = this.#clients.open();
     this.#subscriber = this.#clients.open();
-    this.#mailbox = new Mailbox(this.#commands, settings.queue);
+    this.#jobStore = new JobStore(this.#commands, settings.queue);
     this.#queue = new bullmq.Queue(
       settings.queue,
       { connection: this.#commands, skipMetasUpdate: true },
@@ -85,26 +87,26 @@ export class Link {
     this.#queue.on('error', () => {});
 
     this.#subscriber.on('close', () => (this.#subscribed = false));
-    this.#commands.on('close', () => this.#connections++);
+    this.#commands.on('close', () => this.#disconnects++);
     for (const client of [this.#commands, this.#subscriber]) {
       client.on('connect', () => client.stream.unref());
-      client.on('close', () => this.#break());
+      client.on('close', () => this.#onDisconnect());
     }
     this.#commands.on('ready', () => this.#checkReady());
     listen(this.#subscriber, (jobId, text) => events.message(jobId, text));
-    this.#clients.subscribe(this.#subscriber, this.#mailbox.replyChannel(caller), () => {
+    this.#clients.subscribe(this.#subscriber, this.#jobStore.replyChannel(caller), () => {
       this.#subscribed = true;
       this.#checkReady();
     });
     // No job can be sent before Redis's clock is known.
     this.#clients
-      .persist(() => this.inspect([]))
+      .retryUntilClosed(() => this.inspect([]))
       .then(() => {
         this.#prepared = true;
         this.#checkReady();
       })
       .catch(() => {});
-    this.#watch();
+    this.#updateTimer();
   }
 
   get ready(): boolean {
@@ -114,57 +116,59 @@ export class Link {
   /** Says whether any call waits on this link. */
   hold(held: boolean): void {
     this.#held = held;
-    this.#watch();
+    this.#updateTimer();
   }
 
   /** Adds a job, unless Redis has one of that id. `deadline` is by our clock. */
-  add(jobId: string, envelope: Omit<Envelope, 'deadline'>, deadline: number): Promise<unknown> {
-    const data = { ...envelope, deadline: deadline < Infinity ? deadline + this.#skew : null };
-    return this.#write(this.#ask(this.#queue.add(envelope.task, data, { jobId })));
+  add(jobId: string, jobData: Omit<JobData, 'deadline'>, deadline: number): Promise<unknown> {
+    const data = { ...jobData, deadline: deadline < Infinity ? deadline + this.#skew : null };
+    return this.#write(this.#run(this.#queue.add(jobData.task, data, { jobId })));
   }
 
   /** Adds a submitted job unless its id is taken. It is due `delay` after `timestamp`. */
   async submit(
     jobId: string,
-    envelope: Omit<Envelope, 'deadline'>,
+    jobData: Omit<JobData, 'deadline'>,
     submission: string,
     schedule?: { readonly timestamp: number; readonly delay: number },
   ): Promise<string | undefined> {
-    const lifetime = String((schedule?.delay ?? 0) + envelope.retention);
-    const submit = { ...this.#mailbox.keysOf(jobId), submission, lifetime };
+    const lifetime = String((schedule?.delay ?? 0) + jobData.retention);
+    const submit = { ...this.#jobStore.keysOf(jobId), submission, lifetime };
     const options = { jobId, ...schedule, submit };
-    const data = { ...envelope, deadline: null };
+    const data = { ...jobData, deadline: null };
     // BullMQ takes what its script gives for the job's id.
-    return (await this.#ask(this.#queue.add(envelope.task, data, options))).id;
+    return (await this.#run(this.#queue.add(jobData.task, data, options))).id;
   }
 
-  find(jobIds: readonly string[]): Promise<Standing[]> {
-    return this.#ask(this.#mailbox.find(jobIds));
+  find(jobIds: readonly string[]): Promise<SubmittedState[]> {
+    return this.#run(this.#jobStore.find(jobIds));
   }
 
   withdrawSubmitted(jobId: string, by: string): Promise<boolean> {
-    return this.#ask(this.#mailbox.withdrawSubmitted(jobId, by));
+    return this.#run(this.#jobStore.withdrawSubmitted(jobId, by));
   }
 
   /** Listens to a submitted job's channel, until the connection ends. */
   subscribe(jobId: string): Promise<unknown> {
-    return this.#ask(this.#subscriber.subscribe(this.#mailbox.replyChannel(jobId)));
+    return this.#run(this.#subscriber.subscribe(this.#jobStore.replyChannel(jobId)));
   }
 
   unsubscribe(jobId: string): void {
     // Tried again later, it could end a newer subscription.
-    this.#subscriber.unsubscribe(this.#mailbox.replyChannel(jobId)).catch(this.#clients.tell);
+    this.#subscriber
+      .unsubscribe(this.#jobStore.replyChannel(jobId))
+      .catch(this.#clients.reportError);
   }
 
   /** Redis's clock, as it was at some moment after `askedAt`, which is by `performance.now()`. */
-  async clock(): Promise<Clock> {
+  async redisTime(): Promise<RedisTime> {
     const askedAt = performance.now();
-    return { askedAt, now: (await this.#ask(this.#mailbox.inspect([]))).now };
+    return { askedAt, now: (await this.#run(this.#jobStore.inspect([]))).now };
   }
 
   /** Deletes a job that is not running, and lets its id be used again. */
   remove(jobId: string): Promise<unknown> {
-    return this.#ask(this.#queue.remove(jobId));
+    return this.#run(this.#queue.remove(jobId));
   }
 
   /** Cancels a job. Rejects if the link closes before Redis has taken that. */
@@ -175,27 +179,27 @@ export class Link {
   /** Says that a reply was read, so that Redis need not keep its value. */
   acknowledge(jobId: string): void {
     // Failing that, it expires.
-    this.#write(this.#receipts.add(jobId)).catch(() => {});
+    this.#write(this.#acknowledgements.add(jobId)).catch(() => {});
   }
 
   read(jobId: string): Promise<string | null> {
-    return this.#ask(this.#mailbox.read(jobId));
+    return this.#run(this.#jobStore.read(jobId));
   }
 
   async inspect(jobIds: readonly string[]): Promise<string[]> {
     const sent = Date.now();
-    const { now, states } = await this.#ask(this.#mailbox.inspect(jobIds));
+    const { now, states } = await this.#run(this.#jobStore.inspect(jobIds));
     // Redis read its clock between then and now. The skew moves only as far as that proves.
     this.#skew = Math.min(Math.max(this.#skew, now - Date.now()), now - sent);
     return states;
   }
 
   /** Runs `ask`, unless an earlier poll is still under way. */
-  async poll(ask: () => Promise<void>): Promise<void> {
+  async poll(query: () => Promise<void>): Promise<void> {
     if (this.#polling) return;
     this.#polling = true;
     try {
-      await ask();
+      await query();
     } catch {
       // The link gives up if this goes on.
     } finally {
@@ -204,18 +208,18 @@ export class Link {
   }
 
   /** This moment, to note that Redis has a job. */
-  now(): Sighting {
-    return { at: performance.now(), connection: this.#connections };
+  now(): Confirmation {
+    return { at: performance.now(), disconnects: this.#disconnects };
   }
 
   /** Waits for `ms`, or until the link closes. */
-  pause(ms: number): Promise<void> {
-    return this.#clients.pause(ms);
+  sleep(ms: number): Promise<void> {
+    return this.#clients.sleep(ms);
   }
 
   /** Resolves once the messages that were published before now have been delivered. */
   catchUp(): Promise<void> {
-    return within(this.#settings.maxOutage / 2, this.#subscriber.ping());
+    return waitAtMost(this.#settings.maxOutage / 2, this.#subscriber.ping());
   }
 
   close(): void {
@@ -224,28 +228,28 @@ export class Link {
     this.#clients.close();
   }
 
-  #persist(command: () => Promise<void>): Promise<void> {
-    return this.#clients.persist(() => this.#ask(command()));
+  #withRetry(command: () => Promise<void>): Promise<void> {
+    return this.#clients.retryUntilClosed(() => this.#run(command()));
   }
 
-  async #ask<T>(command: Promise<T>): Promise<T> {
+  async #run<T>(command: Promise<T>): Promise<T> {
     try {
       const answer = await command;
       this.#silence = 0;
       return answer;
     } catch (error) {
-      this.#clients.tell(error);
+      this.#clients.reportError(error);
       throw this.#clients.withoutPassword(error);
     }
   }
 
   #write(command: Promise<unknown>): Promise<unknown> {
     this.writes++;
-    this.#watch();
+    this.#updateTimer();
     return command.finally(() => {
       if (--this.writes || this.#state === 'closed') return;
       this.#events.flushed();
-      this.#watch();
+      this.#updateTimer();
     });
   }
 
@@ -253,16 +257,16 @@ export class Link {
     const connected = this.#commands.status === 'ready' && this.#subscribed;
     if (!connected || !this.#prepared || this.#state === 'closed') return;
     this.#state = 'ready';
-    this.openings++;
+    this.readyCount++;
     this.#lastError = undefined;
     this.#events.ready();
-    this.#watch();
+    this.#updateTimer();
   }
 
-  #break(): void {
+  #onDisconnect(): void {
     if (this.#state === 'closed') return;
     this.#state = 'broken';
-    this.#watch();
+    this.#updateTimer();
   }
 
   #giveUp(): void {
@@ -270,7 +274,7 @@ export class Link {
     this.#events.lost(this.#lastError);
   }
 
-  #watch(): void {
+  #updateTimer(): void {
     if (this.#state === 'closed') return;
     // A first attempt to connect goes on, or calls that time out sooner would never see it end.
     if (this.#held || this.writes || this.#state === 'new') {

@@ -1,11 +1,11 @@
 import type { CallInfo } from '../../job/call-info.js';
-import { onAbort } from '../../primitives/on-abort.js';
 import type { Job } from '../../job/dispatcher.js';
-import { writeEnvelope, type Envelope } from '../protocol/messages.js';
+import { onAbort } from '../../primitives/on-abort.js';
 import type { QueueSettings } from '../options/queue-options.js';
+import { writeJobData, type JobData } from '../protocol/messages.js';
 
 /** A job that Redis may or may not have. */
-interface Doubt {
+interface UnconfirmedJob {
   readonly id: string;
   readonly deadline: number;
   readonly refused: boolean;
@@ -14,21 +14,21 @@ interface Doubt {
 }
 
 /** A moment in the life of a link. */
-export interface Sighting {
+export interface Confirmation {
   readonly at: number;
   /** How many connections the link had lost by then. */
-  readonly connection: number;
+  readonly disconnects: number;
 }
 
 /** The jobs that a call lost sight of, by their arguments: an interceptor may change those. */
-const inDoubt = new WeakMap<CallInfo, Map<string, Doubt>>();
+const unconfirmedJobs = new WeakMap<CallInfo, Map<string, UnconfirmedJob>>();
 
 /** An attempt, and the job in Redis that it waits for. */
-export class Ticket {
+export class SentJob {
   readonly job: Job;
   /** The job's id in BullMQ. */
   readonly id: string;
-  readonly envelope: Omit<Envelope, 'deadline'>;
+  readonly jobData: Omit<JobData, 'deadline'>;
   /** The time limit that the job in Redis has, by our clock. */
   readonly deadline: number;
   /** Whether the job was sent, by this attempt or an earlier one. */
@@ -36,19 +36,19 @@ export class Ticket {
   /** Whether Redis refused it when it was last sent. */
   refused: boolean;
   /** The last time that Redis was known to have it. */
-  seen: Sighting | undefined;
+  confirmed: Confirmation | undefined;
   /** Why the caller gave the job up, if it has. */
   cancelled: Error | undefined;
 
   /** Takes over the job of an earlier attempt if that is in doubt. Throws if Main cannot be sent. */
   constructor(job: Job, { maxPayloadBytes, retention }: QueueSettings, newId: string) {
-    this.envelope = writeEnvelope(job, retention, maxPayloadBytes);
-    const { args } = this.envelope;
+    this.jobData = writeJobData(job, retention, maxPayloadBytes);
+    const { args } = this.jobData;
     this.job = job;
 
-    const doubts = inDoubt.get(job.call);
-    const earlier = doubts?.get(args);
-    doubts?.delete(args);
+    const byArgs = unconfirmedJobs.get(job.call);
+    const earlier = byArgs?.get(args);
+    byArgs?.delete(args);
     earlier?.release();
     this.id = earlier?.id ?? newId;
     this.deadline = earlier?.deadline ?? job.deadline;
@@ -63,7 +63,7 @@ export class Ticket {
     const { signal } = call;
     // The signal lasts as long as the operation is kept, so its listener holds no arguments.
     const release = onAbort(signal, () => cancel(id, signal.reason as Error));
-    if (!inDoubt.has(call)) inDoubt.set(call, new Map());
-    inDoubt.get(call)!.set(this.envelope.args, { id, deadline, refused, release });
+    if (!unconfirmedJobs.has(call)) unconfirmedJobs.set(call, new Map());
+    unconfirmedJobs.get(call)!.set(this.jobData.args, { id, deadline, refused, release });
   }
 }

@@ -1,7 +1,12 @@
 import { InvocableError } from '../../errors.js';
 
 /** The error of a call that Redis has failed. `more` is a sentence to follow `what`, and a space. */
-export function unavailable(what: string, mayHaveRun: boolean, cause?: Error, more = ''): Error {
+export function unavailableError(
+  what: string,
+  mayHaveRun: boolean,
+  cause?: Error,
+  more = '',
+): Error {
   const message = `${what}${cause ? ` (${cause.message})` : ''}. ${more}Check Redis, or set retry.`;
   const error = new InvocableError('remote-unavailable', message, cause && { cause });
   return Object.assign(error, { mayHaveRun });

@@ -5,11 +5,11 @@ import {
   checkNumber,
   checkOptions,
   checkString,
+  type Check,
 } from '../../check-options.js';
-import type { Check } from '../../check-options.js';
 import type { Settings } from '../../context/settings.js';
-import { parseConnection } from './parse-connection.js';
 import type { OnError } from '../redis/error-reporter.js';
+import { parseConnection } from './parse-connection.js';
 
 /**
  * The options of a `QueueDispatcher`, which `serveQueue` takes too.

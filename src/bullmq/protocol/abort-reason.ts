@@ -9,14 +9,14 @@ import {
 const REASONS: readonly CancelReason[] = ['cancel', 'signal', 'superseded', 'closed'];
 
 /** Why a caller gave an attempt up, in the one word that goes through Redis. */
-export function reasonWord(reason: Error): string {
+export function encodeAbortReason(reason: Error): string {
   if (isInvocableError(reason, 'timeout')) return 'timeout';
   return isCancelled(reason) ? reason.reason : 'cancel';
 }
 
 /** What the signal of a served task aborts with, for such a word. */
-export function abortReason(word: string): Error {
-  return word === 'timeout'
+export function decodeAbortReason(encoded: string): Error {
+  return encoded === 'timeout'
     ? new TimeoutError("The call ran past its caller's time limit. Raise that, or do less.")
-    : new CancelledError(REASONS.find((reason) => reason === word));
+    : new CancelledError(REASONS.find((reason) => reason === encoded));
 }

@@ -1,5 +1,12 @@
-import { DevalueError, defaultParseOperations, defaultStringifyOperations } from 'devalue';
-import { parse, stringify, type ParseOperations, type StringifyOperations } from 'devalue';
+import {
+  defaultParseOperations,
+  defaultStringifyOperations,
+  DevalueError,
+  parse,
+  stringify,
+  type ParseOperations,
+  type StringifyOperations,
+} from 'devalue';
 import { z } from 'zod';
 import { isObject } from '../../check-options.js';
 import { InvocableError, isInvocableError } from '../../errors.js';
@@ -80,7 +87,7 @@ function writing(spend: Spend): Partial<StringifyOperations> {
  * copies the value, to a thread for one, pays in full, so that is what `spend` gets.
  */
 function reading(spend: Spend): Partial<ParseOperations> {
-  const weigh = <T>(value: T): T => {
+  const charge = <T>(value: T): T => {
     if (typeof value === 'string') spend(value.length);
     else if (typeof value === 'bigint') spend(value.toString(16).length);
     return value;
@@ -95,13 +102,13 @@ function reading(spend: Spend): Partial<ParseOperations> {
       spend(view.byteLength);
       return view;
     },
-    box: (value: unknown) => Object(weigh(value)) as unknown,
-    addValue: (set: Set<unknown>, value) => void set.add(weigh(value)),
-    addEntry: (map: Map<unknown, unknown>, key, value) => void map.set(weigh(key), weigh(value)),
+    box: (value: unknown) => Object(charge(value)) as unknown,
+    addValue: (set: Set<unknown>, value) => void set.add(charge(value)),
+    addEntry: (map: Map<unknown, unknown>, key, value) => void map.set(charge(key), charge(value)),
     set(target: Record<string | number, unknown>, key, value) {
       const real = unescapeKey(key);
-      if (real === key) target[key] = weigh(value);
-      else defineField(target, real as string, weigh(value));
+      if (real === key) target[key] = charge(value);
+      else defineField(target, real as string, charge(value));
     },
   };
 }

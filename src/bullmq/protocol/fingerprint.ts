@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
-import type { Envelope } from './messages.js';
 import type { JobStatus } from '../options/job-options.js';
+import type { JobData } from './messages.js';
 
 /** A job's status, and its submission unless a server of release 0.1.0 has let that expire. */
-export type Standing = readonly [status: JobStatus, submission: string | null];
+export type SubmittedState = readonly [status: JobStatus, submission: string | null];
 
 const PREFIX = 'job-';
 
@@ -23,7 +23,7 @@ export function isSubmitted(jobId: string): boolean {
 
 /** What Redis keeps of who submitted what, as four words: task, arguments, retention, operation. */
 export function writeSubmission(
-  { task, args, scope, retention }: Omit<Envelope, 'deadline'>,
+  { task, args, scope, retention }: Omit<JobData, 'deadline'>,
   operationId: string,
 ): string {
   return [digest(task), digest([args, scope]), retention, operationId].join(' ');

@@ -47,7 +47,7 @@ const REPLY = z.discriminatedUnion('kind', [
 ]);
 
 /** What a BullMQ job has as its data. */
-export type Envelope = z.infer<typeof JOB>;
+export type JobData = z.infer<typeof JOB>;
 
 /** What a server tells the caller. A job is dropped once it is cancelled or out of time. */
 export type Reply =
@@ -105,14 +105,14 @@ export function taskNameOf(fn: AnyFunction): string {
   );
 }
 
-type Work = Pick<Job, 'fn' | 'args' | 'id' | 'attempt' | 'headers'> & Pick<Envelope, 'dropsValue'>;
+type Work = Pick<Job, 'fn' | 'args' | 'id' | 'attempt' | 'headers'> & Pick<JobData, 'dropsValue'>;
 
 /** Throws if Main cannot be sent. */
-export function writeEnvelope(
+export function writeJobData(
   { fn, args, id, attempt, dropsValue, headers }: Work,
   retention: number,
   maxBytes: number,
-): Omit<Envelope, 'deadline'> {
+): Omit<JobData, 'deadline'> {
   const task = taskNameOf(fn);
   const data = args.map((arg) => (arg === callScope ? undefined : arg));
   return {
@@ -128,12 +128,12 @@ export function writeEnvelope(
   };
 }
 
-export function readEnvelope(text: string): Envelope {
+export function readJobData(text: string): JobData {
   const data = parsing('job', [], (): unknown => JSON.parse(text));
   return check(JOB, data, 'job');
 }
 
-export function readArguments({ args: text, scope }: Envelope, maxBytes: number): unknown[] {
+export function readArguments({ args: text, scope }: JobData, maxBytes: number): unknown[] {
   const args = parsing('job', ['args'], () => decode(text, 'The list of arguments', maxBytes));
   if (!Array.isArray(args) || args.length > MAX_ARGUMENTS) {
     throw malformed('job', ['args'], `Expected a list of at most ${MAX_ARGUMENTS} arguments.`);

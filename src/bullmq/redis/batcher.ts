@@ -14,7 +14,7 @@ interface Entry<Item, Answer> {
  * with the others that came meanwhile. So no item waits for company, and however many wait for a
  * Redis that refuses them, one command is being tried.
  */
-export class Batch<Item, Answer = void> {
+export class Batcher<Item, Answer = void> {
   readonly #send: (items: Item[]) => Promise<Answer[] | void>;
   readonly #waiting = new List<Entry<Item, Answer>>();
   #busy = false;

@@ -4,16 +4,16 @@ const REPEAT_INTERVAL = 30_000;
 export type OnError = (error: Error) => unknown;
 
 /** Returns a function that passes errors on to `owner`'s `onError`, without repeats. It never throws. */
-export function teller(owner: string, onError: OnError): (error: Error) => void {
-  const told = new Map<string, number>();
+export function createErrorReporter(owner: string, onError: OnError): (error: Error) => void {
+  const reportedAt = new Map<string, number>();
   return (error) => {
     const now = Date.now();
-    for (const [message, at] of told) {
+    for (const [message, at] of reportedAt) {
       if (now - at < REPEAT_INTERVAL) break;
-      told.delete(message);
+      reportedAt.delete(message);
     }
-    if (told.has(error.message)) return;
-    told.set(error.message, now);
+    if (reportedAt.has(error.message)) return;
+    reportedAt.set(error.message, now);
     Promise.resolve(error)
       .then(onError)
       .catch((thrown) => console.error(`invocables: ${owner}'s onError threw.`, thrown));

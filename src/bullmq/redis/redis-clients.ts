@@ -1,10 +1,10 @@
 import { setMaxListeners } from 'node:events';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setTimeout as delay } from 'node:timers/promises';
 import type { Redis, RedisOptions } from 'ioredis';
 import { isError } from '../../outcome.js';
-import { backoff, MAX_BACKOFF } from './backoff.js';
-import { RedisClient } from '../peers/peers.js';
 import type { QueueSettings } from '../options/queue-options.js';
+import { RedisClient } from '../peers/peers.js';
+import { backoff, MAX_BACKOFF } from './backoff.js';
 import { groupOf, sentinelsOf, SWITCH_CHANNEL } from './sentinels.js';
 import { watchSilence } from './watchdog.js';
 
@@ -30,25 +30,25 @@ const FIXED: RedisOptions = {
  * Owns the Redis clients of one dispatcher or server, and keeps them working: a connection that is
  * silent, or leads to a former primary, is replaced, and a refused command can be tried again.
  */
-export class Clients {
+export class RedisClients {
   readonly #options: RedisOptions;
   readonly #onError: (error: Error) => void;
   /** How long a connection may be silent. Its successor needs some of `maxOutage` too. */
   readonly #maxSilence: number;
   readonly #toPrimary: Redis[] = [];
-  readonly #life = new AbortController();
+  readonly #lifetime = new AbortController();
 
   /** `onError` gets errors that are safe to show, and none after `close`. */
   constructor({ connection, maxOutage }: QueueSettings, onError: (error: Error) => void) {
     this.#options = connection;
     this.#onError = onError;
     this.#maxSilence = Math.round(Math.min(Math.max(maxOutage / 2, 100), 5_000));
-    setMaxListeners(0, this.#life.signal);
+    setMaxListeners(0, this.#lifetime.signal);
     for (const sentinel of sentinelsOf(connection)) this.#follow(sentinel);
   }
 
   get closed(): boolean {
-    return this.#life.signal.aborted;
+    return this.#lifetime.signal.aborted;
   }
 
   /** A client of the primary. `blocksFor` is how long Redis may rightly hold its commands. */
@@ -80,7 +80,7 @@ export class Clients {
     client.on('ready', () => {
       const connection = ++connections;
       const current = (): boolean => connection === connections && client.status === 'ready';
-      this.persist(async () => current() && (await client.subscribe(channel))).then(
+      this.retryUntilClosed(async () => current() && (await client.subscribe(channel))).then(
         () => current() && onSubscribed?.(),
         () => {},
       );
@@ -88,13 +88,13 @@ export class Clients {
   }
 
   /** Runs `command` until it succeeds, and tells of each failure. Rejects only once closed. */
-  async persist<T>(command: () => Promise<T>): Promise<T> {
+  async retryUntilClosed<T>(command: () => Promise<T>): Promise<T> {
     for (let failures = 1; ; failures++) {
       try {
         return await command();
       } catch (error) {
-        this.tell(error);
-        await this.pause(backoff(failures));
+        this.reportError(error);
+        await this.sleep(backoff(failures));
         if (this.closed) throw this.withoutPassword(error);
       }
     }
@@ -107,19 +107,19 @@ export class Clients {
       if (busy) return;
       busy = true;
       void work()
-        .catch(this.tell)
+        .catch(this.reportError)
         .then(() => (busy = false));
     }, ms);
-    this.#life.signal.addEventListener('abort', () => clearInterval(timer));
+    this.#lifetime.signal.addEventListener('abort', () => clearInterval(timer));
   }
 
   /** Waits for `ms` or until closed, without keeping the process alive. */
-  pause(ms: number): Promise<void> {
-    return sleep(ms, undefined, { signal: this.#life.signal, ref: false }).catch(() => {});
+  sleep(ms: number): Promise<void> {
+    return delay(ms, undefined, { signal: this.#lifetime.signal, ref: false }).catch(() => {});
   }
 
-  readonly tell = (trouble: unknown): undefined => {
-    if (!this.closed) this.#onError(this.withoutPassword(trouble));
+  readonly reportError = (error: unknown): undefined => {
+    if (!this.closed) this.#onError(this.withoutPassword(error));
   };
 
   /** A copy of an error that is safe to show. ioredis attaches commands, and Redis may quote them. */
@@ -134,24 +134,24 @@ export class Clients {
 
   /** Drops each connection at once, whatever state it is in. */
   close(): void {
-    this.#life.abort();
+    this.#lifetime.abort();
   }
 
   #connect(options: RedisOptions, blocksFor = 0): Redis {
     const client = new RedisClient(options);
     client.on('error', (error: Error & { command?: { name: string } }) => {
-      this.tell(error);
+      this.reportError(error);
       // Refused its database, ioredis would go on in database 0.
       if (error.command?.name === 'select') client.disconnect(true);
     });
     // ioredis has given up, as it does when a connector fails.
     client.on('end', () => {
-      void this.pause(MAX_BACKOFF).then(() => {
+      void this.sleep(MAX_BACKOFF).then(() => {
         if (!this.closed) client.connect().catch(() => {});
       });
     });
-    const stopWatching = watchSilence(client, this.#maxSilence + blocksFor, this.tell);
-    this.#life.signal.addEventListener('abort', () => {
+    const stopWatching = watchSilence(client, this.#maxSilence + blocksFor, this.reportError);
+    this.#lifetime.signal.addEventListener('abort', () => {
       stopWatching();
       if (client.status !== 'end') client.disconnect();
     });
@@ -166,7 +166,9 @@ export class Clients {
     this.subscribe(client, SWITCH_CHANNEL);
     client.on('message', (_, announcement) => {
       if (groupOf(announcement) !== this.#options.name) return;
-      this.tell(new Error('Sentinel has named a new primary, so each connection moves to it.'));
+      this.reportError(
+        new Error('Sentinel has named a new primary, so each connection moves to it.'),
+      );
       for (const { stream } of this.#toPrimary) stream?.destroy();
     });
   }

@@ -1,10 +1,10 @@
 import type { Redis } from 'ioredis';
 
 /** How many looks at a connection make up its time limit. */
-const LOOKS = 4;
+const CHECKS = 4;
 
 /** How far the limit grows while one connection after another fails it. */
-const MAX_PATIENCE = 4;
+const MAX_FACTOR = 4;
 
 /**
  * Drops a client's connection once nothing has come over it for `limit` milliseconds, and ioredis
@@ -19,28 +19,28 @@ export function watchSilence(
   onSilence: (error: Error) => void,
 ): () => void {
   let watched: Redis['stream'] | undefined;
-  let heard = 0;
-  let quiet = 0;
+  let bytesRead = 0;
+  let silentChecks = 0;
   // A connection that is only slow would otherwise be cut off at the same point for ever.
-  let patience = 1;
-  const trust = (): void => void (patience = 1);
+  let factor = 1;
+  const resetFactor = (): void => void (factor = 1);
 
-  const look = (): void => {
+  const check = (): void => {
     const stream = client.stream as Redis['stream'] | undefined;
     if (!stream || stream.destroyed) return;
-    if (stream !== watched || stream.bytesRead !== heard) {
-      [watched, heard, quiet] = [stream, stream.bytesRead, 0];
-    } else if (++quiet >= LOOKS * patience) {
-      patience = Math.min(2 * patience, MAX_PATIENCE);
+    if (stream !== watched || stream.bytesRead !== bytesRead) {
+      [watched, bytesRead, silentChecks] = [stream, stream.bytesRead, 0];
+    } else if (++silentChecks >= CHECKS * factor) {
+      factor = Math.min(2 * factor, MAX_FACTOR);
       const message = `A connection to Redis was silent for over ${limit} ms, so it is replaced.`;
       onSilence(Object.assign(new Error(message), { code: 'ETIMEDOUT' }));
       stream.destroy();
-    } else if (quiet === 1 && client.status === 'ready') {
+    } else if (silentChecks === 1 && client.status === 'ready') {
       // A refusal is a sign of life too.
-      client.ping().then(trust, trust);
+      client.ping().then(resetFactor, resetFactor);
     }
   };
 
-  const timer = setInterval(look, limit / LOOKS).unref();
+  const timer = setInterval(check, limit / CHECKS).unref();
   return () => clearInterval(timer);
 }

@@ -1,13 +1,13 @@
 import { InvocableError } from '../../errors.js';
 import type { AnyFunction } from '../../invocables/invocable.js';
 import { findTask } from '../../tasks/find-task.js';
-import { readArguments, readEnvelope, VERSION, type Envelope } from '../protocol/messages.js';
-import type { Taken } from './fetch-loop.js';
 import type { ServerSettings } from '../options/queue-options.js';
+import { readArguments, readJobData, VERSION, type JobData } from '../protocol/messages.js';
+import type { FetchedJob } from './fetch-loop.js';
 
 /** What a job asks of a server. */
-export interface Order {
-  readonly envelope: Envelope;
+export interface DecodedJob {
+  readonly jobData: JobData;
   readonly fn: AnyFunction;
   readonly args: readonly unknown[];
   /** What its call fails with, if it cannot run here. */
@@ -15,21 +15,21 @@ export interface Order {
 }
 
 /** Never throws. */
-export function readOrder(taken: Taken, tasks: object, settings: ServerSettings): Order {
-  let envelope: Envelope | undefined;
+export function decodeJob(job: FetchedJob, tasks: object, settings: ServerSettings): DecodedJob {
+  let jobData: JobData | undefined;
   try {
-    envelope = readEnvelope(taken.text);
-    const fn = findTask(tasks, envelope.task);
-    if (taken.stalls > settings.maxStalledCount) throw stalledError(taken.stalls);
-    return { envelope, fn, args: readArguments(envelope, settings.maxPayloadBytes) };
+    jobData = readJobData(job.text);
+    const fn = findTask(tasks, jobData.task);
+    if (job.stalls > settings.maxStalledCount) throw stalledError(job.stalls);
+    return { jobData, fn, args: readArguments(jobData, settings.maxPayloadBytes) };
   } catch (refusal) {
-    envelope ??= standIn(taken.id, settings.retention);
-    return { envelope, fn: () => {}, args: [], refusal: refusal as Error };
+    jobData ??= placeholderData(job.id, settings.retention);
+    return { jobData, fn: () => {}, args: [], refusal: refusal as Error };
   }
 }
 
 /** For a job whose own envelope cannot be read. */
-function standIn(id: string, retention: number): Envelope {
+function placeholderData(id: string, retention: number): JobData {
   const call = { task: 'unreadable', id, attempt: 1, args: '', scope: [] };
   return { version: VERSION, ...call, deadline: null, retention };
 }

@@ -1,11 +1,11 @@
 import type { JobJson, RedisQueueBackend, Worker } from 'bullmq';
 import type { Redis } from 'ioredis';
 import { createBackend } from '../adapter/backend.js';
-import type { Clients } from '../redis/redis-clients.js';
-import { Locks } from './locks.js';
-import type { Mailbox } from '../adapter/job-store.js';
-import { bullmq } from '../peers/peers.js';
+import type { JobStore } from '../adapter/job-store.js';
 import type { ServerSettings } from '../options/queue-options.js';
+import { bullmq } from '../peers/peers.js';
+import type { RedisClients } from '../redis/redis-clients.js';
+import { Locks } from './locks.js';
 
 /** The longest that one wait for a job blocks its connection, which cannot be pinged meanwhile. */
 const MAX_BLOCK = 1_000;
@@ -20,7 +20,7 @@ const REST = 50;
 const RESERVE = 2_000;
 
 /** A job that this server has the lock of. */
-export interface Taken {
+export interface FetchedJob {
   /** Its id in BullMQ. */
   readonly id: string;
   /** What its lock holds. */
@@ -39,10 +39,10 @@ export interface Taken {
  * What becomes of a job. One that is `'answered'` left Redis as its reply was stored. The others
  * go back to the front of the queue, or to its back.
  */
-export type Fate = 'answered' | 'put-back' | 'passed-on';
+export type Disposition = 'answered' | 'put-back' | 'passed-on';
 
 /** BullMQ's answer to a fetch: a job, or else how long a rate limit lasts and when a job is due. */
-type Fetched = [job?: JobJson | null, id?: string, limitedFor?: number, dueAt?: number];
+type FetchResult = [job?: JobJson | null, id?: string, limitedFor?: number, dueAt?: number];
 
 /**
  * Takes jobs from BullMQ, `concurrency` at a time, and gives them back.
@@ -50,12 +50,12 @@ type Fetched = [job?: JobJson | null, id?: string, limitedFor?: number, dueAt?: 
  * BullMQ's own loop is not used. It deletes a job whose processor throws or whose completion is
  * refused, asks again without a pause when a fetch is refused, and fetches one job a round trip.
  */
-export class Intake {
+export class FetchLoop {
   readonly locks: Locks;
   readonly #concurrency: number;
-  readonly #clients: Clients;
+  readonly #clients: RedisClients;
   readonly #blocking: Redis;
-  readonly #handle: (taken: Taken) => Promise<Fate>;
+  readonly #handle: (job: FetchedJob) => Promise<Disposition>;
   readonly #worker: Worker;
   readonly #backend: RedisQueueBackend;
   readonly #slots = new Set<Promise<void>>();
@@ -67,10 +67,10 @@ export class Intake {
 
   constructor(
     { queue, concurrency, lockDuration }: ServerSettings,
-    clients: Clients,
+    clients: RedisClients,
     commands: Redis,
-    mailbox: Mailbox,
-    handle: (taken: Taken) => Promise<Fate>,
+    jobStore: JobStore,
+    handle: (job: FetchedJob) => Promise<Disposition>,
   ) {
     this.#concurrency = concurrency;
     this.#clients = clients;
@@ -86,14 +86,14 @@ export class Intake {
     this.#worker = new bullmq.Worker(queue, null, options, (name, all) =>
       createBackend(name, all, commands, this.#send),
     );
-    this.#worker.on('error', clients.tell);
+    this.#worker.on('error', clients.reportError);
     this.#backend = this.#worker.getBackend();
-    this.locks = new Locks(this.#backend, clients, mailbox, lockDuration);
+    this.locks = new Locks(this.#backend, clients, jobStore, lockDuration);
     commands.on('close', () => this.locks.suspectStrays());
   }
 
   start(): void {
-    this.#worker.startStalledCheckTimer().catch(this.#clients.tell);
+    this.#worker.startStalledCheckTimer().catch(this.#clients.reportError);
     this.#fetching = this.#keepFetching();
   }
 
@@ -111,7 +111,7 @@ export class Intake {
 
   /** Runs one of BullMQ's scripts until Redis takes it. A fetch is given up with the intake. */
   readonly #send = (script: () => Promise<unknown>, name: string): Promise<unknown> =>
-    this.#clients.persist(async () =>
+    this.#clients.retryUntilClosed(async () =>
       this.#stopped && name === 'moveToActive' ? undefined : script(),
     );
 
@@ -131,10 +131,10 @@ export class Intake {
     }
   }
 
-  async #fetch(): Promise<Fetched> {
+  async #fetch(): Promise<FetchResult> {
     const token = this.locks.newToken();
-    const fetching = this.#backend.moveToActive(token) as Promise<Fetched>;
-    const fetched = (await fetching.catch(this.#clients.tell)) ?? [];
+    const fetching = this.#backend.moveToActive(token) as Promise<FetchResult>;
+    const fetched = (await fetching.catch(this.#clients.reportError)) ?? [];
     const [json, id] = fetched;
     if (!json || !id) return fetched;
     const { data: text, stalledCounter: stalls = 0, attemptsStarted: takes = 1 } = json;
@@ -149,14 +149,14 @@ export class Intake {
   }
 
   /** BullMQ sets a marker for each new job, and the server that has waited longest gets it. */
-  #waitForJob([, , limitedFor, dueAt]: Fetched): Promise<unknown> {
-    if (limitedFor) return this.#clients.pause(Math.min(limitedFor, MAX_BLOCK));
+  #waitForJob([, , limitedFor, dueAt]: FetchResult): Promise<unknown> {
+    if (limitedFor) return this.#clients.sleep(Math.min(limitedFor, MAX_BLOCK));
     // Markers go round in a fixed order, which could bring a job to the same servers for ever.
     if (performance.now() - this.#passedOnAt < RESERVE) {
-      return this.#clients.pause(REST * (1 + Math.random()));
+      return this.#clients.sleep(REST * (1 + Math.random()));
     }
     const ms = Math.min(Math.max(dueAt ? dueAt - Date.now() : Infinity, MIN_BLOCK), MAX_BLOCK);
-    return this.#clients.persist(async () => {
+    return this.#clients.retryUntilClosed(async () => {
       if (this.#stopped) return;
       await this.#blocking.bzpopmin(this.#backend.keys.marker!, Math.ceil(ms) / 1_000);
     });
@@ -170,19 +170,19 @@ export class Intake {
     });
   }
 
-  async #work(taken: Taken): Promise<void> {
-    const { id, token } = taken;
+  async #work(job: FetchedJob): Promise<void> {
+    const { id, token } = job;
     try {
-      const fate = await this.locks.hold([id, token], () => this.#handle(taken));
-      if (fate === 'answered') return;
-      if (fate === 'passed-on') this.#passedOnAt = performance.now();
-      if (fate === 'put-back') await this.#backend.moveJobFromActiveToWait(id, token);
+      const disposition = await this.locks.hold([id, token], () => this.#handle(job));
+      if (disposition === 'answered') return;
+      if (disposition === 'passed-on') this.#passedOnAt = performance.now();
+      if (disposition === 'put-back') await this.#backend.moveJobFromActiveToWait(id, token);
       // Due long ago by any clock, it joins the queue at the next fetch of any server.
       else await this.#backend.moveToDelayed(id, 1, 0, token, { skipAttempt: true });
     } catch (error) {
       // A job that is still there comes back as a stray, or when its lock runs out.
-      this.#clients.tell(error);
+      this.#clients.reportError(error);
     }
-    if (!this.#stopped) await this.#clients.pause(REST);
+    if (!this.#stopped) await this.#clients.sleep(REST);
   }
 }

@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { RedisQueueBackend } from 'bullmq';
-import type { Clients } from '../redis/redis-clients.js';
-import type { Lock, Mailbox } from '../adapter/job-store.js';
+import type { JobStore, Lock } from '../adapter/job-store.js';
+import type { RedisClients } from '../redis/redis-clients.js';
 
 /** How often a server looks for stray jobs after a trouble, and how many times. */
 const LOOK_INTERVAL = 500;
@@ -15,18 +15,23 @@ const LOOKS = 10;
  */
 export class Locks {
   readonly #backend: RedisQueueBackend;
-  readonly #clients: Clients;
-  readonly #mailbox: Mailbox;
+  readonly #clients: RedisClients;
+  readonly #jobStore: JobStore;
   readonly #owner = randomUUID();
   readonly #held = new Set<Lock>();
   #serial = 0;
   #suspects = new Set<string>();
   #looksLeft = 0;
 
-  constructor(backend: RedisQueueBackend, clients: Clients, mailbox: Mailbox, duration: number) {
+  constructor(
+    backend: RedisQueueBackend,
+    clients: RedisClients,
+    jobStore: JobStore,
+    duration: number,
+  ) {
     this.#backend = backend;
     this.#clients = clients;
-    this.#mailbox = mailbox;
+    this.#jobStore = jobStore;
     clients.repeat(duration / 4, () => this.#renew(duration));
     clients.repeat(LOOK_INTERVAL, () => this.#returnStrays());
   }
@@ -59,14 +64,16 @@ export class Locks {
     if (lost.size) await nextTurn();
     for (const [jobId] of this.#held) {
       if (!lost.has(jobId)) continue;
-      this.#clients.tell(new Error(`The lock of job ${jobId} ran out, so it may run twice.`));
+      this.#clients.reportError(
+        new Error(`The lock of job ${jobId} ran out, so it may run twice.`),
+      );
     }
   }
 
   /** A job is also out of hand just before and after its turn, so it must be so twice in a row. */
   async #returnStrays(): Promise<void> {
     if (!this.#looksLeft) return;
-    const locks = await this.#mailbox.locksOf(this.#owner);
+    const locks = await this.#jobStore.locksOf(this.#owner);
     this.#looksLeft--;
     const held = new Set(Array.from(this.#held, String));
     const loose = locks.filter((lock) => !held.has(String(lock)));

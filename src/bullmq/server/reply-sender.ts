@@ -1,24 +1,24 @@
 import type { Redis } from 'ioredis';
-import { Batch } from '../redis/batcher.js';
-import type { Clients } from '../redis/redis-clients.js';
-import type { Mailbox, StoredReply } from '../adapter/job-store.js';
-import { within } from '../../primitives/wait-at-most.js';
+import { waitAtMost } from '../../primitives/wait-at-most.js';
+import type { JobStore, StoredReply } from '../adapter/job-store.js';
+import { Batcher } from '../redis/batcher.js';
+import type { RedisClients } from '../redis/redis-clients.js';
 
 /** A reply of this many characters, an error with its stack for one, counts as small. */
 const SMALL = 2_048;
 
 /** Gets a server's replies and reports to Redis, however often that refuses them. */
-export class Replies {
-  readonly #clients: Clients;
+export class ReplySender {
+  readonly #clients: RedisClients;
   readonly #commands: Redis;
-  readonly #mailbox: Mailbox;
+  readonly #jobStore: JobStore;
   readonly #maxOutage: number;
-  readonly #small = new Batch((replies: StoredReply[]) => this.#persist(replies, false));
+  readonly #small = new Batcher((replies: StoredReply[]) => this.#withRetry(replies, false));
 
-  constructor(clients: Clients, commands: Redis, mailbox: Mailbox, maxOutage: number) {
+  constructor(clients: RedisClients, commands: Redis, jobStore: JobStore, maxOutage: number) {
     this.#clients = clients;
     this.#commands = commands;
-    this.#mailbox = mailbox;
+    this.#jobStore = jobStore;
     this.#maxOutage = maxOutage;
   }
 
@@ -33,7 +33,7 @@ export class Replies {
     const { length } = reply.text;
     return length <= SMALL
       ? this.#small.add(reply)
-      : this.#persist([reply], length > jobSize + SMALL).then(([heard]) => heard!);
+      : this.#withRetry([reply], length > jobSize + SMALL).then(([hasListener]) => hasListener!);
   }
 
   /**
@@ -48,13 +48,13 @@ export class Replies {
       const serial = ++latest;
       let wanted = true;
       const publish = async (): Promise<unknown> =>
-        wanted && serial === latest && this.#mailbox.report(jobId, text);
-      await within(this.#maxOutage, this.#clients.persist(publish));
+        wanted && serial === latest && this.#jobStore.report(jobId, text);
+      await waitAtMost(this.#maxOutage, this.#clients.retryUntilClosed(publish));
       wanted = false;
     };
   }
 
-  #persist(replies: StoredReply[], needsRoom: boolean): Promise<boolean[]> {
-    return this.#clients.persist(() => this.#mailbox.answer(replies, needsRoom));
+  #withRetry(replies: StoredReply[], needsRoom: boolean): Promise<boolean[]> {
+    return this.#clients.retryUntilClosed(() => this.#jobStore.answer(replies, needsRoom));
   }
 }

@@ -1,18 +1,18 @@
+import type { Attempt } from '../../context/attempt/attempt.js';
 import type { Call } from '../../context/call/call.js';
 import { Operation } from '../../context/call/operation.js';
 import type { Interceptor } from '../../context/run/interceptors.js';
 import type { Settings } from '../../context/settings.js';
-import type { Controls } from '../../context/start-options.js';
+import type { CheckedOptions } from '../../context/start-options.js';
 import { begin } from '../../context/start.js';
 import { isCancelled, isInvocableError } from '../../errors.js';
-import type { Attempt } from '../../context/attempt/attempt.js';
 import type { Outcome } from '../../outcome.js';
 import { startTimer } from '../../primitives/timer.js';
-import { abortReason } from '../protocol/abort-reason.js';
-import { readArguments, writeFailure, writeReply, writeValue } from '../protocol/messages.js';
-import type { Order } from './decoded-job.js';
+import { waitAtMost } from '../../primitives/wait-at-most.js';
 import type { ServerSettings } from '../options/queue-options.js';
-import { within } from '../../primitives/wait-at-most.js';
+import { decodeAbortReason } from '../protocol/abort-reason.js';
+import { readArguments, writeFailure, writeReply, writeValue } from '../protocol/messages.js';
+import type { DecodedJob } from './decoded-job.js';
 
 /** An answer from Redis that is older may have lain unread while a task blocked this thread. */
 const FRESH_ANSWER = 100;
@@ -21,7 +21,7 @@ const FRESH_ANSWER = 100;
 const MAX_QUESTIONS = 3;
 
 /** What a served call needs of its server. */
-export interface Host {
+export interface ServerLink {
   /** Sends a report. */
   publish(text: string): Promise<void>;
   /** Asks Redis whether the job was cancelled or answered, and aborts the call if so. */
@@ -32,28 +32,28 @@ export interface Host {
  * How a served call ends: with a reply, or `'given-up'` by its caller, its time limit or its server.
  * Or else the server's context or dispatcher is `'full'` or `'closed'`, which is no fault of the job.
  */
-export type Ending = { readonly reply: string } | 'given-up' | 'full' | 'closed';
+export type CallEnding = { readonly reply: string } | 'given-up' | 'full' | 'closed';
 
 /** A job as an ordinary call in the server's context, with its caller's id, attempt and time limit. */
 export class ServedCall {
   /** Whether its dispatcher has had it. */
   started = false;
-  readonly #order: Order;
+  readonly #decoded: DecodedJob;
   readonly #settings: ServerSettings;
-  readonly #host: Host;
+  readonly #host: ServerLink;
   #call: Call | undefined;
   /** That may happen before the call begins. */
   #givenUp = false;
   #askedAt = 0;
   /** When its caller's time is up, by `performance.now()`. */
   #endsAt = Infinity;
-  #questions = 1;
+  #stateQueries = 1;
   #ranHere = false;
   #success = '';
   #release: (() => void) | undefined;
 
-  constructor(order: Order, settings: ServerSettings, host: Host) {
-    this.#order = order;
+  constructor(decoded: DecodedJob, settings: ServerSettings, host: ServerLink) {
+    this.#decoded = decoded;
     this.#settings = settings;
     this.#host = host;
   }
@@ -63,9 +63,9 @@ export class ServedCall {
   }
 
   /** Begins the call. At `askedAt`, by `performance.now()`, its job had `ms` left. */
-  run(ms: number, askedAt: number): Promise<Ending> {
+  run(ms: number, askedAt: number): Promise<CallEnding> {
     if (this.#givenUp) return Promise.resolve('given-up');
-    const { fn, args, envelope, refusal } = this.#order;
+    const { fn, args, jobData, refusal } = this.#decoded;
     this.#askedAt = askedAt;
     this.#endsAt = askedAt + ms;
     return new Promise((resolve) => {
@@ -74,7 +74,7 @@ export class ServedCall {
         return outcome.isErr() && this.#untilAnswered();
       };
       const controls = { ...this.#controls(), onFinally };
-      const operation = begin(fn, args, controls, !!envelope.dropsValue, this.#context());
+      const operation = begin(fn, args, controls, !!jobData.dropsValue, this.#context());
       const call = (this.#call = Operation.callOf(operation));
       const left = this.#endsAt - performance.now();
       if (left <= 0) this.#timeOut();
@@ -89,7 +89,7 @@ export class ServedCall {
   /** Gives the job up for its caller or its server, who need not be told of that. */
   abort(reason: Error): void {
     if (this.ended) return;
-    this.#call?.ask();
+    this.#call?.markHandled();
     this.#giveUp(reason);
   }
 
@@ -104,14 +104,14 @@ export class ServedCall {
    */
   answered(seen: boolean): Promise<void> | undefined {
     const call = this.#call;
-    if (seen) call?.ask();
+    if (seen) call?.markHandled();
     this.#release?.();
-    if (!call || call.asked || call.result?.isOk()) return;
+    if (!call || call.handled || call.result?.isOk()) return;
     return new Promise((resolve) => call.onFinish(() => call.settings.pending.soon(resolve)));
   }
 
-  #controls(): Controls {
-    const { id, task, headers, attempt: first, dropsValue } = this.#order.envelope;
+  #controls(): CheckedOptions {
+    const { id, task, headers, attempt: first, dropsValue } = this.#decoded.jobData;
     // As a schema, a value that cannot cross fails the call, and hooks see what the caller sees.
     const validate = (value: unknown): object => {
       this.#success = writeValue(value, this.#settings.maxPayloadBytes, dropsValue);
@@ -133,10 +133,10 @@ export class ServedCall {
 
   #context(): Settings {
     const { context } = this.#settings;
-    const { envelope, refusal } = this.#order;
+    const { jobData, refusal } = this.#decoded;
     const dispatch = (job: unknown): void | PromiseLike<void> => this.#dispatch(job as Attempt);
     const { interceptors } = context;
-    const counts = context.retry || envelope.attempt > 1;
+    const counts = context.retry || jobData.attempt > 1;
     return {
       ...context,
       dispatcher: { name: context.dispatcher.name, dispatch },
@@ -147,16 +147,16 @@ export class ServedCall {
 
   /** Counts on from the caller's attempt, and replaces arguments that the task may have changed. */
   #nextAttempt(...[{ attempt }, next]: Parameters<Interceptor>): Promise<unknown> {
-    const { envelope } = this.#order;
-    this.#call!.info.update(attempt + envelope.attempt - 1);
+    const { jobData } = this.#decoded;
+    this.#call!.info.update(attempt + jobData.attempt - 1);
     if (attempt === 1) return next();
-    return next({ args: readArguments(envelope, this.#settings.maxPayloadBytes) });
+    return next({ args: readArguments(jobData, this.#settings.maxPayloadBytes) });
   }
 
   #dispatch(attempt: Attempt): void | PromiseLike<void> {
     if (attempt.ended) return;
     const stale = !this.started && performance.now() - this.#askedAt > FRESH_ANSWER;
-    if (stale && this.#questions++ < MAX_QUESTIONS) {
+    if (stale && this.#stateQueries++ < MAX_QUESTIONS) {
       this.#askedAt = performance.now();
       return this.#host.recheck().then(() => this.#dispatch(attempt));
     }
@@ -191,7 +191,7 @@ export class ServedCall {
   }
 
   #timeOut(): void {
-    if (!this.ended) this.#giveUp(abortReason('timeout'));
+    if (!this.ended) this.#giveUp(decodeAbortReason('timeout'));
   }
 
   #giveUp(reason: Error): void {
@@ -199,7 +199,7 @@ export class ServedCall {
     this.#call?.abort(reason);
   }
 
-  #endingOf(outcome: Outcome): Ending {
+  #endingOf(outcome: Outcome): CallEnding {
     if (outcome.isOk()) return { reply: this.#success };
     if (this.#givenUp) return 'given-up';
     const reason = this.#call!.abortReason;
@@ -211,6 +211,6 @@ export class ServedCall {
   /** Whether a failure is unhandled is decided after OnFinally, so that waits for `answered`. */
   #untilAnswered(): Promise<void> {
     const answered = new Promise<void>((resolve) => (this.#release = resolve));
-    return within(this.#settings.maxOutage, answered);
+    return waitAtMost(this.#settings.maxOutage, answered);
   }
 }

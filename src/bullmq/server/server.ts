@@ -2,20 +2,20 @@ import type { Redis } from 'ioredis';
 import { checkDuration } from '../../check-options.js';
 import { isInvocableError } from '../../errors.js';
 import { startTimer } from '../../primitives/timer.js';
-import { abortReason } from '../protocol/abort-reason.js';
-import { backoff } from '../redis/backoff.js';
-import { Batch } from '../redis/batcher.js';
-import { Clients } from '../redis/redis-clients.js';
-import { Directory } from './task-registry.js';
-import { DROPPED } from '../protocol/messages.js';
-import { Intake, type Fate, type Taken } from './fetch-loop.js';
-import { isOver, listen, Mailbox } from '../adapter/job-store.js';
-import { readOrder, type Order } from './decoded-job.js';
+import { waitAtMost } from '../../primitives/wait-at-most.js';
+import { isOver, JobStore, listen } from '../adapter/job-store.js';
 import type { ServerSettings } from '../options/queue-options.js';
-import { Replies } from './reply-sender.js';
+import { decodeAbortReason } from '../protocol/abort-reason.js';
+import { DROPPED } from '../protocol/messages.js';
+import { backoff } from '../redis/backoff.js';
+import { Batcher } from '../redis/batcher.js';
+import { createErrorReporter } from '../redis/error-reporter.js';
+import { RedisClients } from '../redis/redis-clients.js';
+import { decodeJob, type DecodedJob } from './decoded-job.js';
+import { FetchLoop, type Disposition, type FetchedJob } from './fetch-loop.js';
+import { ReplySender } from './reply-sender.js';
 import { ServedCall } from './served-call.js';
-import { teller } from '../redis/error-reporter.js';
-import { within } from '../../primitives/wait-at-most.js';
+import { TaskRegistry } from './task-registry.js';
 
 /** How often a server looks for cancellations whose message it missed. */
 const POLL_INTERVAL = 1_000;
@@ -24,52 +24,55 @@ const POLL_INTERVAL = 1_000;
 const MAX_HOLD = 250;
 
 /** A job's reply, or else how it goes back to the queue. */
-type Verdict = { readonly reply: string } | Exclude<Fate, 'answered'>;
+type Decision = { readonly reply: string } | Exclude<Disposition, 'answered'>;
 
 /** Decides what becomes of each job, and runs it. A task's failure is a reply like any other. */
 export class Server {
   readonly #tasks: object;
   readonly #settings: ServerSettings;
-  readonly #clients: Clients;
+  readonly #clients: RedisClients;
   readonly #commands: Redis;
-  readonly #mailbox: Mailbox;
-  readonly #replies: Replies;
-  readonly #directory: Directory;
-  readonly #intake: Intake;
+  readonly #jobStore: JobStore;
+  readonly #replySender: ReplySender;
+  readonly #registry: TaskRegistry;
+  readonly #fetchLoop: FetchLoop;
   /** With their ids in BullMQ. A job that lost its lock may be here twice. */
   readonly #running = new Map<ServedCall, string>();
   #closing: Promise<void> | undefined;
 
   /** Gives a job's state, and Redis's clock. */
-  readonly #questions = new Batch(async (jobIds: string[]) => {
-    const { now, states } = await this.#mailbox.inspect(jobIds);
+  readonly #stateQueries = new Batcher(async (jobIds: string[]) => {
+    const { now, states } = await this.#jobStore.inspect(jobIds);
     return states.map((state) => ({ state, now }));
   });
 
   constructor(tasks: object, settings: ServerSettings) {
     this.#tasks = tasks;
     this.#settings = settings;
-    const tell = teller('serveQueue', settings.onError);
-    const clients = (this.#clients = new Clients(settings, (error) => {
-      this.#intake.locks.suspectStrays();
-      tell(error);
+    const reportError = createErrorReporter('serveQueue', settings.onError);
+    const clients = (this.#clients = new RedisClients(settings, (error) => {
+      this.#fetchLoop.locks.suspectStrays();
+      reportError(error);
     }));
     const commands = (this.#commands = clients.open());
-    const mailbox = (this.#mailbox = new Mailbox(commands, settings.queue));
-    this.#replies = new Replies(clients, commands, mailbox, settings.maxOutage);
-    this.#intake = new Intake(settings, clients, commands, mailbox, (job) => this.#handle(job));
-    this.#directory = new Directory(tasks, settings, clients, mailbox);
+    const jobStore = (this.#jobStore = new JobStore(commands, settings.queue));
+    this.#replySender = new ReplySender(clients, commands, jobStore, settings.maxOutage);
+    this.#fetchLoop = new FetchLoop(settings, clients, commands, jobStore, (job) =>
+      this.#handle(job),
+    );
+    this.#registry = new TaskRegistry(tasks, settings, clients, jobStore);
     // A server that may not write our keys could answer no job, so it takes none.
-    void this.#directory.joined.then(() => {
+    void this.#registry.joined.then(() => {
       if (this.#closing) return;
-      this.#intake.start();
+      this.#fetchLoop.start();
       return this.#checkEviction();
     });
 
     const subscriber = clients.open();
-    clients.subscribe(subscriber, mailbox.cancelChannel);
-    listen(subscriber, (cancelled, word) => {
-      for (const [call, id] of this.#running) if (id === cancelled) call.abort(abortReason(word));
+    clients.subscribe(subscriber, jobStore.cancelChannel);
+    listen(subscriber, (cancelled, reason) => {
+      for (const [call, id] of this.#running)
+        if (id === cancelled) call.abort(decodeAbortReason(reason));
     });
     clients.repeat(POLL_INTERVAL, () => this.#abortCancelled());
   }
@@ -77,7 +80,7 @@ export class Server {
   close(ms = Infinity): Promise<void> {
     checkDuration(ms, 'The time limit');
     const stopTimer = startTimer(ms, () => {
-      for (const call of this.#running.keys()) call.abort(abortReason('closed'));
+      for (const call of this.#running.keys()) call.abort(decodeAbortReason('closed'));
     });
     return (this.#closing ??= this.#stop()).finally(stopTimer);
   }
@@ -91,23 +94,23 @@ export class Server {
     return this.close();
   }
 
-  async #handle(taken: Taken): Promise<Fate> {
-    const order = readOrder(taken, this.#tasks, this.#settings);
-    const call: ServedCall = new ServedCall(order, this.#settings, {
-      publish: this.#replies.reporter(taken.id),
-      recheck: () => this.#ask(taken.id, call).catch(this.#clients.tell),
+  async #handle(job: FetchedJob): Promise<Disposition> {
+    const decoded = decodeJob(job, this.#tasks, this.#settings);
+    const call: ServedCall = new ServedCall(decoded, this.#settings, {
+      publish: this.#replySender.reporter(job.id),
+      recheck: () => this.#checkState(job.id, call).catch(this.#clients.reportError),
     });
     // Listed before Redis is asked, so that no cancellation falls between the two.
-    this.#running.set(call, taken.id);
-    const verdict = await this.#serve(taken, order, call);
+    this.#running.set(call, job.id);
+    const decision = await this.#serve(job, decoded, call);
     this.#running.delete(call);
 
-    let seen = typeof verdict === 'string';
+    let seen = typeof decision === 'string';
     try {
-      if (typeof verdict === 'string') return verdict;
-      const retention = Math.min(order.envelope.retention, this.#settings.maxRetention);
-      const reply = { job: taken, text: verdict.reply, retention };
-      seen = await this.#replies.store(reply, order.envelope.args.length);
+      if (typeof decision === 'string') return decision;
+      const retention = Math.min(decoded.jobData.retention, this.#settings.maxRetention);
+      const reply = { job: job, text: decision.reply, retention };
+      seen = await this.#replySender.store(reply, decoded.jobData.args.length);
       return 'answered';
     } finally {
       await call.answered(seen);
@@ -115,18 +118,22 @@ export class Server {
   }
 
   /** Runs a job unless it is cancelled or answered, or is better left to another server. */
-  async #serve({ id, takes }: Taken, order: Order, call: ServedCall): Promise<Verdict> {
-    const { task, deadline } = order.envelope;
+  async #serve(
+    { id, takes }: FetchedJob,
+    decoded: DecodedJob,
+    call: ServedCall,
+  ): Promise<Decision> {
+    const { task, deadline } = decoded.jobData;
     const askedAt = performance.now();
-    const now = await this.#ask(id, call).catch(this.#clients.tell);
+    const now = await this.#checkState(id, call).catch(this.#clients.reportError);
     if (now === undefined) {
       // Redis would not say whether the job may start. It may tell another server.
-      await this.#clients.pause(backoff(takes + 2));
+      await this.#clients.sleep(backoff(takes + 2));
       return 'put-back';
     }
     const left = (deadline ?? Infinity) - now;
-    const lacksTask = isInvocableError(order.refusal, 'unknown-task') && left > 0 && !call.ended;
-    if (lacksTask && (await this.#directory.mayBeServed(task)))
+    const lacksTask = isInvocableError(decoded.refusal, 'unknown-task') && left > 0 && !call.ended;
+    if (lacksTask && (await this.#registry.mayBeServed(task)))
       return this.#hold(takes, 'passed-on');
 
     const ending = await call.run(left, askedAt);
@@ -137,33 +144,35 @@ export class Server {
     }
     if (ending === 'closed' && !this.#closing) {
       // It would turn away every other job of the queue too.
-      const { tell } = this.#clients;
-      tell(new Error("The server's context or dispatcher was closed, so the server closes too."));
-      this.close().catch(tell);
+      const { reportError } = this.#clients;
+      reportError(
+        new Error("The server's context or dispatcher was closed, so the server closes too."),
+      );
+      this.close().catch(reportError);
     }
     // If it was cancelled or ran out of time instead, the next server finds that.
     return this.#closing ? 'put-back' : { reply: DROPPED };
   }
 
   /** A job that has come round again shows that the other servers are busy. */
-  async #hold(takes: number, verdict: Verdict): Promise<Verdict> {
-    if (takes > 1) await this.#clients.pause(backoff(takes - 2, MAX_HOLD));
-    return verdict;
+  async #hold(takes: number, decision: Decision): Promise<Decision> {
+    if (takes > 1) await this.#clients.sleep(backoff(takes - 2, MAX_HOLD));
+    return decision;
   }
 
   /** Aborts the call of a job that is cancelled or answered, and gives Redis's clock. */
-  async #ask(jobId: string, call: ServedCall): Promise<number> {
-    const { state, now } = await this.#questions.add(jobId);
-    if (isOver(state)) call.abort(abortReason(state));
-    else if (this.#closing && !call.started) call.abort(abortReason('closed'));
+  async #checkState(jobId: string, call: ServedCall): Promise<number> {
+    const { state, now } = await this.#stateQueries.add(jobId);
+    if (isOver(state)) call.abort(decodeAbortReason(state));
+    else if (this.#closing && !call.started) call.abort(decodeAbortReason('closed'));
     return now;
   }
 
   async #abortCancelled(): Promise<void> {
     const running = [...this.#running];
     if (!running.length) return;
-    const { states } = await this.#mailbox.inspect(running.map(([, id]) => id));
-    states.forEach((state, i) => isOver(state) && running[i]![0].abort(abortReason(state)));
+    const { states } = await this.#jobStore.inspect(running.map(([, id]) => id));
+    states.forEach((state, i) => isOver(state) && running[i]![0].abort(decodeAbortReason(state)));
   }
 
   async #checkEviction(): Promise<void> {
@@ -171,21 +180,21 @@ export class Server {
     const info = await this.#commands.info('memory').catch(() => '');
     const policy = /^maxmemory_policy:(\S+)/m.exec(info)?.[1] ?? 'noeviction';
     if (policy === 'noeviction') return;
-    this.#clients.tell(
+    this.#clients.reportError(
       new Error(`Redis's maxmemory-policy is ${policy}, which can delete jobs. Set noeviction.`),
     );
   }
 
   async #stop(): Promise<void> {
-    const stopped = Promise.all([this.#intake.stop(), this.#directory.leave()]);
+    const stopped = Promise.all([this.#fetchLoop.stop(), this.#registry.leave()]);
     const calls = [...this.#running.keys()];
     const started = calls.filter((call) => call.started);
-    for (const call of calls) if (!call.started) call.abort(abortReason('closed'));
+    for (const call of calls) if (!call.started) call.abort(decodeAbortReason('closed'));
     await Promise.all(started.map((call) => call.whenEnded()));
     if (started.length || this.#commands.status === 'ready') {
-      await within(this.#settings.maxOutage, stopped);
+      await waitAtMost(this.#settings.maxOutage, stopped);
     }
-    await this.#intake.close();
+    await this.#fetchLoop.close();
     this.#clients.close();
   }
 }

@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
-import { MAX_BACKOFF } from '../redis/backoff.js';
-import { Batch } from '../redis/batcher.js';
-import type { Clients } from '../redis/redis-clients.js';
-import type { Mailbox } from '../adapter/job-store.js';
+import type { JobStore } from '../adapter/job-store.js';
 import type { ServerSettings } from '../options/queue-options.js';
+import { MAX_BACKOFF } from '../redis/backoff.js';
+import { Batcher } from '../redis/batcher.js';
+import type { RedisClients } from '../redis/redis-clients.js';
 
 /** The longest time between two announcements. */
 const MAX_INTERVAL = 1_000;
@@ -21,25 +21,25 @@ const START_GRACE = 500;
  * Which tasks the live servers of a queue have. Each lists its own in Redis again and again, and
  * counts as live for as long as its locks would last, and an outage more.
  */
-export class Directory {
+export class TaskRegistry {
   /** Resolves once this server is listed, or closed. */
   readonly joined: Promise<void>;
-  readonly #clients: Clients;
-  readonly #mailbox: Mailbox;
+  readonly #clients: RedisClients;
+  readonly #jobStore: JobStore;
   /** A JSON list of an id for this server and the names of its tasks. */
   readonly #entry: string;
   readonly #lease: number;
   /** How long the other servers may need to be listed again after an outage. */
   readonly #grace: number;
-  readonly #lookUps = new Batch((names: string[]) => this.#lookUp(names));
+  readonly #lookUps = new Batcher((names: string[]) => this.#lookUp(names));
   #listed = false;
   #announcedAt = performance.now();
   #completeFrom = Infinity;
   #left = false;
 
-  constructor(tasks: object, settings: ServerSettings, clients: Clients, mailbox: Mailbox) {
+  constructor(tasks: object, settings: ServerSettings, clients: RedisClients, jobStore: JobStore) {
     this.#clients = clients;
-    this.#mailbox = mailbox;
+    this.#jobStore = jobStore;
     const isTask = (name: string): boolean => typeof tasks[name as keyof object] === 'function';
     this.#entry = JSON.stringify([
       randomUUID(),
@@ -55,13 +55,13 @@ export class Directory {
 
   /** False only if it is sure that no other live server has this task. */
   mayBeServed(name: string): Promise<boolean> {
-    return this.#lookUps.add(name).catch((error) => (this.#clients.tell(error), true));
+    return this.#lookUps.add(name).catch((error) => (this.#clients.reportError(error), true));
   }
 
   /** If Redis does not take this, the entry runs out. */
   async leave(): Promise<void> {
     this.#left = true;
-    await this.#mailbox.unlist(this.#entry).catch(this.#clients.tell);
+    await this.#jobStore.unlist(this.#entry).catch(this.#clients.reportError);
   }
 
   /** Whatever kept this server from announcing itself may have kept the others too. */
@@ -71,8 +71,8 @@ export class Directory {
 
   async #announce(): Promise<void> {
     const wasMissing = await this.#clients
-      .persist(
-        async () => this.#left || this.#mailbox.announce(this.#entry, this.#lease, LIST_LIFE),
+      .retryUntilClosed(
+        async () => this.#left || this.#jobStore.announce(this.#entry, this.#lease, LIST_LIFE),
       )
       .catch(() => true);
     const now = performance.now();
@@ -86,7 +86,7 @@ export class Directory {
 
   async #lookUp(names: string[]): Promise<boolean[]> {
     const settled = !this.#overdue && performance.now() >= this.#completeFrom;
-    const entries = await this.#mailbox.servers();
+    const entries = await this.#jobStore.servers();
     const complete = settled && entries.includes(this.#entry);
     const others = entries.filter((entry) => entry !== this.#entry);
     const served = new Set(others.flatMap((entry) => (JSON.parse(entry) as string[]).slice(1)));

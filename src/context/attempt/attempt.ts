@@ -2,12 +2,12 @@ import { err } from 'neverthrow';
 import { CancelledError } from '../../errors.js';
 import { callScope } from '../../invocables/call-scope.js';
 import type { AnyFunction } from '../../invocables/invocable.js';
-import { fromThrown, fromValue, isThenable, type Outcome } from '../../outcome.js';
-import { guard, logError } from '../../primitives/log-error.js';
-import { startTimer } from '../../primitives/timer.js';
 import type { CallInfo } from '../../job/call-info.js';
-import { Children, type Child } from './children.js';
 import type { Dispatcher, Job } from '../../job/dispatcher.js';
+import { fromThrown, fromValue, isThenable, type Outcome } from '../../outcome.js';
+import { logError, runCleanUp } from '../../primitives/log-error.js';
+import { startTimer } from '../../primitives/timer.js';
+import { Children, type Child } from './children.js';
 import { LazySignal } from './lazy-signal.js';
 import { Scope } from './scope.js';
 
@@ -26,15 +26,15 @@ export interface Client {
 
 /** What makes attempts, one after another, and takes their outcomes. */
 export interface AttemptOwner {
-  readonly client: Client;
+  readonly caller: Client;
   /** The number of the current attempt. */
   readonly attempt: number;
   /** What it is to do, until that is over. Children inherit from it. */
   readonly plan: unknown;
   timeoutError(ms: number): Error;
   /** A Main that ran here has given a value, which is `late` if its attempt was over by then. */
-  mainGave(value: unknown, late: boolean): void;
-  attemptEnded(outcome: Outcome): void;
+  onMainValue(value: unknown, late: boolean): void;
+  onAttemptEnd(outcome: Outcome): void;
 }
 
 /** One run of Main: its time limit, its signal and its one outcome. Dispatchers see a `Job`. */
@@ -65,20 +65,20 @@ export class Attempt implements Job {
   }
 
   get id(): string {
-    return this.owner.client.id;
+    return this.owner.caller.id;
   }
 
   get call(): CallInfo {
     // Kept here, because a finished call has let go of it.
-    return (this.info ??= this.owner.client.info);
+    return (this.info ??= this.owner.caller.info);
   }
 
   get deadline(): number {
-    return Math.min(this.#timeoutAt ?? Infinity, this.owner.client.deadline);
+    return Math.min(this.#timeoutAt ?? Infinity, this.owner.caller.deadline);
   }
 
   get dropsValue(): boolean {
-    return this.owner.client.dropsValue;
+    return this.owner.caller.dropsValue;
   }
 
   get ended(): boolean {
@@ -135,11 +135,11 @@ export class Attempt implements Job {
   }
 
   cancel(): void {
-    if (!this.outcome) this.owner.client.cancel('closed');
+    if (!this.outcome) this.owner.caller.cancel('closed');
   }
 
   async report(value: unknown): Promise<void> {
-    if (!this.outcome) await this.owner.client.report(value, this);
+    if (!this.outcome) await this.owner.caller.report(value, this);
   }
 
   markMoved(): void {
@@ -163,7 +163,7 @@ export class Attempt implements Job {
     try {
       onAbort?.(reason, this);
     } catch (error) {
-      logError(this.owner.client.name, "the dispatcher's onAbort threw", error);
+      logError(this.owner.caller.name, "the dispatcher's onAbort threw", error);
     }
   }
 
@@ -178,12 +178,12 @@ export class Attempt implements Job {
   }
 
   #end(outcome: Outcome, ranHere?: boolean): void {
-    if (ranHere && outcome.isOk()) this.owner.mainGave(outcome.value, this.ended);
+    if (ranHere && outcome.isOk()) this.owner.onMainValue(outcome.value, this.ended);
     if (this.outcome) return;
     this.outcome = outcome;
     this.onAbort = undefined;
-    if (this.#stopTimer) guard(this.#stopTimer);
-    this.owner.attemptEnded(outcome);
+    if (this.#stopTimer) runCleanUp(this.#stopTimer);
+    this.owner.onAttemptEnd(outcome);
     this.children?.cancel(this.abortReason);
   }
 }

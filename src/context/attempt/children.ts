@@ -1,5 +1,5 @@
-import { cascade } from '../../primitives/trampoline.js';
 import { List } from '../../primitives/list.js';
+import { trampoline } from '../../primitives/trampoline.js';
 
 /** A call that was started with an attempt's scope as its `parent`. */
 export interface Child {
@@ -14,17 +14,17 @@ export class Children {
   #resolve: (() => void) | undefined;
 
   add(child: Child): void {
-    const place = this.#list.add(child);
+    const node = this.#list.add(child);
     child.onFinish(() => {
-      place.remove();
+      node.remove();
       if (!this.#list.size) this.#resolve?.();
     });
   }
 
   cancel(cause: unknown): void {
     // A cancelled call leaves the list in a later microtask, so the walk is safe.
-    cascade(() => {
-      for (let link = this.#list.first; link; link = link.next) link.value.cancel('signal', cause);
+    trampoline(() => {
+      for (let node = this.#list.first; node; node = node.next) node.value.cancel('signal', cause);
     });
   }
 

@@ -1,4 +1,4 @@
-import { cascade } from '../../primitives/trampoline.js';
+import { trampoline } from '../../primitives/trampoline.js';
 
 /** Few read a signal, and one is costly to make. So its owner makes this on first use. */
 export class LazySignal {
@@ -12,6 +12,6 @@ export class LazySignal {
 
   /** Never throws, and uses little stack however many nested calls follow the signal. */
   abort(reason: Error): void {
-    cascade(() => this.#controller.abort(reason));
+    trampoline(() => this.#controller.abort(reason));
   }
 }

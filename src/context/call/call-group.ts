@@ -1,17 +1,17 @@
 import { err } from 'neverthrow';
 import type { CancelReason } from '../../errors.js';
-import type { Attempt } from '../attempt/attempt.js';
-import { LazySignal } from '../attempt/lazy-signal.js';
 import type { Outcome } from '../../outcome.js';
-import { inThisStore } from '../../primitives/capture-store.js';
-import { fire, List, type Link, type Listeners } from '../../primitives/list.js';
-import type { Audience } from '../attempt/caller.js';
+import { captureStore } from '../../primitives/capture-store.js';
+import { fire, List, type Listeners, type ListNode } from '../../primitives/list.js';
+import type { Attempt } from '../attempt/attempt.js';
+import type { Caller } from '../attempt/caller.js';
+import { LazySignal } from '../attempt/lazy-signal.js';
 import type { CallView } from './call-view.js';
-import type { Call, Work } from './call.js';
+import type { Call, CallWork } from './call.js';
 
 /** The calls whose handlers go before those of a Main that ends now. */
 interface Earlier {
-  readonly quiet: Promise<unknown> | undefined;
+  readonly handlersReached: Promise<unknown> | undefined;
 }
 
 interface Member {
@@ -25,7 +25,7 @@ interface Member {
  * The calls that wait for one Main. To the run and the gates they look like one call. Any of them,
  * the first too, can leave without ending it for the others.
  */
-export class Callers implements Audience, Work {
+export class CallGroup implements Caller, CallWork {
   readonly id: string;
   readonly name: string;
   readonly info: CallView;
@@ -37,7 +37,7 @@ export class Callers implements Audience, Work {
   readonly #members = new Map<Call, Member>();
   readonly #listeners: Listeners = new List();
   readonly #earlier: Earlier;
-  #run: Work | undefined;
+  #run: CallWork | undefined;
   #signal: LazySignal | undefined;
   #released = false;
   #onAllFailed: (() => void) | undefined;
@@ -51,7 +51,7 @@ export class Callers implements Audience, Work {
     this.deadline = deadline;
     this.info = first.info;
     // Interceptors must not abort Main when the first caller leaves and others still wait.
-    this.info.standFor(this);
+    this.info.setOwner(this);
   }
 
   get attempt(): number {
@@ -70,16 +70,16 @@ export class Callers implements Audience, Work {
     return (this.#signal ??= new LazySignal()).read(this.abortReason);
   }
 
-  follow(run: Work): void {
+  follow(run: CallWork): void {
     this.#run = run;
   }
 
   /** Adds a caller, from inside its `start`. */
   join(call: Call, ready?: Promise<unknown>): void {
     if (call.ended) return;
-    this.#members.set(call, { inOwnStore: inThisStore(), ready });
+    this.#members.set(call, { inOwnStore: captureStore(), ready });
     call.follow(this);
-    if (this.attempt) call.attemptBegan(this.attempt);
+    if (this.attempt) call.onAttemptStart(this.attempt);
   }
 
   /** A caller has its outcome. Main is given up when the last one has. */
@@ -105,22 +105,22 @@ export class Callers implements Audience, Work {
   }
 
   /** Slot and turn are held until Main has ended and the first caller's `output` has decided. */
-  onOutcome(listener: () => void): Link<unknown> | undefined {
+  onOutcome(listener: () => void): ListNode<unknown> | undefined {
     return this.#released ? void listener() : this.#listeners.add(listener);
   }
 
-  attemptBegan(attempt: number): void {
+  onAttemptStart(attempt: number): void {
     this.info.update(attempt);
-    for (const call of this.#members.keys()) call.attemptBegan(attempt);
+    for (const call of this.#members.keys()) call.onAttemptStart(attempt);
   }
 
-  retryFollows(error: unknown, delayMs: number): void {
-    this.#tell((call) => call.retryFollows(error, delayMs));
+  onRetry(error: unknown, delayMs: number): void {
+    this.#forEachInOwnStore((call) => call.onRetry(error, delayMs));
   }
 
-  retryThrew(thrown: unknown): void {
-    if (this.#members.size) this.#tell((call) => call.retryThrew(thrown));
-    else this.#first.retryThrew(thrown);
+  onRetryOptionError(thrown: unknown): void {
+    if (this.#members.size) this.#forEachInOwnStore((call) => call.onRetryOptionError(thrown));
+    else this.#first.onRetryOptionError(thrown);
   }
 
   report(value: unknown, from: Attempt): Promise<unknown> {
@@ -134,8 +134,8 @@ export class Callers implements Audience, Work {
   accept(outcome: Outcome): void {
     if (this.ended) return;
     this.ended = true;
-    const earlier = this.#earlier.quiet;
-    this.#tell((call, { ready }) => {
+    const earlier = this.#earlier.handlersReached;
+    this.#forEachInOwnStore((call, { ready }) => {
       const take = (): void => {
         if (!call.ended) call.holdHandlers(earlier);
         call.accept(outcome);
@@ -154,7 +154,7 @@ export class Callers implements Audience, Work {
     this.#signal?.abort(reason);
   }
 
-  #tell(task: (call: Call, member: Member) => void): void {
+  #forEachInOwnStore(task: (call: Call, member: Member) => void): void {
     for (const [call, member] of this.#members) member.inOwnStore(() => task(call, member));
   }
 

@@ -49,7 +49,7 @@ export class CallView implements CallInfo {
     return view.#owner;
   }
 
-  standFor(owner: Owner): void {
+  setOwner(owner: Owner): void {
     this.#owner = owner;
   }
 

@@ -1,15 +1,15 @@
 import { err, ok } from 'neverthrow';
 import { CancelledError, isCancelled, type CancelReason } from '../../errors.js';
 import type { AnyFunction } from '../../invocables/invocable.js';
-import type { Attempt } from '../attempt/attempt.js';
 import { newCallId } from '../../job/call-id.js';
 import type { CallInfo, OperationStatus } from '../../job/call-info.js';
-import { LazySignal } from '../attempt/lazy-signal.js';
 import { fromThrown, type Outcome } from '../../outcome.js';
-import { fire, List, type Link, type Listeners } from '../../primitives/list.js';
+import { fire, List, type Listeners, type ListNode } from '../../primitives/list.js';
 import { parse } from '../../schemas/parse.js';
 import type { Schema } from '../../schemas/schema.js';
-import type { Audience } from '../attempt/caller.js';
+import type { Attempt } from '../attempt/attempt.js';
+import type { Caller } from '../attempt/caller.js';
+import { LazySignal } from '../attempt/lazy-signal.js';
 import { CallView } from './call-view.js';
 import { keepHandlerError, type AnyHandler, type HandlerError } from './handlers.js';
 import { notify, type Hooks } from './hooks.js';
@@ -40,7 +40,7 @@ export interface CallerSettings {
 }
 
 /** What a call waits for: its own run, or one that it shares. */
-export interface Work {
+export interface CallWork {
   readonly attempt: number;
   readonly lastError?: unknown;
   /** The call has its outcome, and waits no longer. */
@@ -56,7 +56,7 @@ export const NONE: readonly never[] = [];
  * The caller's side of a call: its handlers, hooks and result. Many parties race to end it: Main,
  * a timer, a signal, a newer call. All go through `#settle`, where the first wins.
  */
-export class Call implements Audience {
+export class Call implements Caller {
   options: CallerOptions;
   args: readonly unknown[];
   readonly settings: CallerSettings;
@@ -66,27 +66,27 @@ export class Call implements Audience {
   result: Outcome | undefined;
   finished = false;
   /** Its place among its context's pending calls, which they keep. */
-  slot = 0;
+  index = 0;
   /** Whether anyone has asked for the result. */
-  asked = false;
+  handled = false;
 
   // Most calls never have the fields below, and a pending call should be small.
   declare readonly parentId?: string;
   /** Why the call was cut short, if it was. */
   declare abortReason?: Error;
   /** What must be over before OnSuccess or OnError. */
-  declare held?: Promise<unknown> | undefined;
+  declare handlersHeldUntil?: Promise<unknown> | undefined;
   declare private errors?: HandlerError[];
   declare private waiting?: List<Call>;
   declare private endsAt?: number;
   declare private progress?: Report;
   declare private lazySignal?: LazySignal;
-  declare private heardListeners?: Listeners;
+  declare private beforeHandlersListeners?: Listeners;
 
   readonly #name: unknown;
   readonly #isNamed: boolean;
   #id: string | undefined;
-  #work: Work | undefined;
+  #work: CallWork | undefined;
   #wake: (() => void) | undefined;
   #outcomeListeners: Listeners | undefined;
   #finishListeners: Listeners | undefined;
@@ -165,7 +165,7 @@ export class Call implements Audience {
     return new Promise((resolve) => (this.#wake = resolve));
   }
 
-  follow(work: Work): void {
+  follow(work: CallWork): void {
     this.#work = work;
   }
 
@@ -174,25 +174,25 @@ export class Call implements Audience {
   }
 
   holdHandlers(until: Promise<unknown> | undefined): void {
-    if (until) this.held = this.held?.then(() => until) ?? until;
+    if (until) this.handlersHeldUntil = this.handlersHeldUntil?.then(() => until) ?? until;
   }
 
   /** Notes that someone has taken the result, so that a failure is not reported as unhandled. */
-  ask(): void {
-    this.asked = true;
+  markHandled(): void {
+    this.handled = true;
   }
 
-  attemptBegan(attempt: number): void {
+  onAttemptStart(attempt: number): void {
     this.view?.update(attempt);
   }
 
-  retryFollows(error: unknown, delayMs: number): void {
+  onRetry(error: unknown, delayMs: number): void {
     if (this.result) return;
     this.view?.update();
     notify(this, 'onRetry', error, delayMs);
   }
 
-  retryThrew(thrown: unknown): void {
+  onRetryOptionError(thrown: unknown): void {
     keepHandlerError(this, 'retry', thrown);
   }
 
@@ -222,7 +222,7 @@ export class Call implements Audience {
   }
 
   /** Calls `listener` once the outcome is known, at once if it is. */
-  onOutcome(listener: () => void): Link<unknown> | undefined {
+  onOutcome(listener: () => void): ListNode<unknown> | undefined {
     return this.result ? void listener() : (this.#outcomeListeners ??= new List()).add(listener);
   }
 
@@ -231,17 +231,17 @@ export class Call implements Audience {
   }
 
   /** Calls `listener` just before OnSuccess or OnError. */
-  onHeard(listener: () => void): void {
-    (this.heardListeners ??= new List()).add(listener);
+  beforeHandlers(listener: () => void): void {
+    (this.beforeHandlersListeners ??= new List()).add(listener);
   }
 
   /** Calls `listener` after OnFinally, at once if that is over. */
-  onFinish(listener: () => void): Link<unknown> | undefined {
+  onFinish(listener: () => void): ListNode<unknown> | undefined {
     return this.finished ? void listener() : (this.#finishListeners ??= new List()).add(listener);
   }
 
-  hear(): void {
-    fire(this.heardListeners);
+  fireBeforeHandlers(): void {
+    fire(this.beforeHandlersListeners);
   }
 
   /** Lets go of the user's values: a kept operation must not hold them, or its dependencies. */

@@ -1,7 +1,7 @@
 import { timeoutError } from '../../errors.js';
-import { signalError } from '../attempt/signal-error.js';
 import { onAbort } from '../../primitives/on-abort.js';
 import { startTimer } from '../../primitives/timer.js';
+import { signalError } from '../attempt/signal-error.js';
 import type { Call } from './call.js';
 
 export function watchSignal(call: Call, signal: AbortSignal): void {

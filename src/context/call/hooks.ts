@@ -70,14 +70,14 @@ export function notify(
   view = call.view,
 ): boolean {
   if (!view) return false;
-  let heard = false;
+  let found = false;
   // What an interceptor has added to the arguments may be a secret, and hooks write logs.
   const { args } = view;
   view.showArgs();
   for (const hooks of call.settings.hooks as Record<string, (...args: unknown[]) => unknown>[]) {
     const hook = hooks[name];
     if (!hook) continue;
-    heard = true;
+    found = true;
     try {
       let returned: unknown;
       if (name === 'onStart') returned = hook.call(hooks, view);
@@ -89,7 +89,7 @@ export function notify(
     }
   }
   view.showArgs(args);
-  return heard;
+  return found;
 }
 
 function logHookError(call: Call, name: string, error: unknown): void {

@@ -58,7 +58,7 @@ export class Operation<T, E = Error> extends ResultAsync<T, E> {
   /** The result, once it is known. A failure that was read here is not reported as unhandled. */
   get result(): Result<T, E> | undefined {
     const call = this.#call;
-    if (call.result) call.ask();
+    if (call.result) call.markHandled();
     return call.result as Result<T, E> | undefined;
   }
 
@@ -87,7 +87,7 @@ export class Operation<T, E = Error> extends ResultAsync<T, E> {
 
   /** @internal */
   override then<A, B>(onResult?: (result: Result<T, E>) => A | PromiseLike<A>): PromiseLike<A | B> {
-    this.#call.ask();
+    this.#call.markHandled();
     // It never rejects, so a second callback would only be kept alive for nothing.
     return this.#done.then(onResult);
   }

@@ -1,6 +1,6 @@
-import { fire, List, type Link, type Listeners } from '../../primitives/list.js';
+import { fire, List, type Listeners, type ListNode } from '../../primitives/list.js';
 import { nextMacrotask } from '../../primitives/next-macrotask.js';
-import { Roster } from '../../primitives/sparse-list.js';
+import { SparseList } from '../../primitives/sparse-list.js';
 import { waitForDrain } from '../../primitives/wait-for.js';
 import type { Call } from './call.js';
 
@@ -15,11 +15,11 @@ interface Ancestor {
 export class PendingCalls {
   count = 0;
   /** Its place among its parent's members. */
-  slot = 0;
+  index = 0;
   #closed = false;
   readonly #parent: PendingCalls | undefined;
   /** Own calls, and the children that have calls. An idle child is not held, so it can be freed. */
-  readonly #members = new Roster<Member>();
+  readonly #members = new SparseList<Member>();
   readonly #drainListeners: Listeners = new List();
   readonly #beforeClose: Listeners = new List();
 
@@ -52,18 +52,18 @@ export class PendingCalls {
 
   /** Runs `task` on a later turn, or sooner if the context closes: the process may exit next. */
   soon(task: () => void): void {
-    const places: Link<unknown>[] = [];
+    const nodes: ListNode<unknown>[] = [];
     const run = (): void => {
-      for (const place of places.splice(0)) place.remove();
+      for (const node of nodes.splice(0)) node.remove();
       task();
     };
-    this.#listenUpwards(run, places);
-    nextMacrotask(() => places.length && run());
+    this.#listenUpwards(run, nodes);
+    nextMacrotask(() => nodes.length && run());
   }
 
-  #listenUpwards(listener: () => void, places: Link<unknown>[]): void {
-    places.push(this.#beforeClose.add(listener));
-    if (this.#parent) this.#parent.#listenUpwards(listener, places);
+  #listenUpwards(listener: () => void, nodes: ListNode<unknown>[]): void {
+    nodes.push(this.#beforeClose.add(listener));
+    if (this.#parent) this.#parent.#listenUpwards(listener, nodes);
   }
 
   drain(ms?: number): Promise<boolean> {
@@ -84,6 +84,6 @@ export class PendingCalls {
 
   cancel(): void {
     // A cancelled call leaves the list in a later microtask, so the walk is safe.
-    for (const member of this.#members.slots) member?.cancel('closed');
+    for (const member of this.#members.items) member?.cancel('closed');
   }
 }

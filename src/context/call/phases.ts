@@ -22,17 +22,19 @@ export function runPhases<Plan>(
   call.settings.pending.enter(call);
   notify(call, 'onStart');
   runMain(call, plan);
-  return ended.then(lastReports.bind(call));
+  return ended.then(afterHolds.bind(call));
 }
 
-function lastReports(this: Call): Outcome | Promise<Outcome> {
-  return this.held?.then(onSuccessOrOnError.bind(this)) ?? onSuccessOrOnError.call(this);
+function afterHolds(this: Call): Outcome | Promise<Outcome> {
+  return (
+    this.handlersHeldUntil?.then(onSuccessOrOnError.bind(this)) ?? onSuccessOrOnError.call(this)
+  );
 }
 
 function onSuccessOrOnError(this: Call): Outcome | Promise<Outcome> {
   const result = this.result!;
   const { onSuccess, onError } = this.options;
-  this.hear();
+  this.fireBeforeHandlers();
   let handling: Promise<void> | undefined;
   if (result.isOk()) {
     notify(this, 'onSuccess', result.value);

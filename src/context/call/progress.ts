@@ -1,5 +1,5 @@
-import type { Attempt } from '../attempt/attempt.js';
 import { List } from '../../primitives/list.js';
+import type { Attempt } from '../attempt/attempt.js';
 import type { Call } from './call.js';
 import { runHandler } from './handlers.js';
 

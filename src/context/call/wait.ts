@@ -5,21 +5,21 @@ export function allFinished(calls: readonly Call[], ms?: number): Promise<boolea
   return waitFor(ms, false, (done) => {
     // One listener moves along the list, so a million calls cost no more memory than one.
     let index = 0;
-    let link: ReturnType<Call['onFinish']>;
+    let node: ReturnType<Call['onFinish']>;
     const advance = (): void => {
       while (calls[index]?.finished) index++;
-      if (index < calls.length) link = calls[index]!.onFinish(advance);
+      if (index < calls.length) node = calls[index]!.onFinish(advance);
       else done(true);
     };
     advance();
-    return () => link?.remove();
+    return () => node?.remove();
   });
 }
 
 export function firstFinished(calls: readonly Call[], ms?: number): Promise<number | undefined> {
   return waitFor<number | undefined>(ms, undefined, (done) => {
     if (!calls.length) done(undefined);
-    const links = calls.map((call, index) => call.onFinish(() => done(index)));
-    return () => links.forEach((link) => link?.remove());
+    const nodes = calls.map((call, index) => call.onFinish(() => done(index)));
+    return () => nodes.forEach((node) => node?.remove());
   });
 }

@@ -1,12 +1,12 @@
 import { InvocableError, isInvocableError, theCall } from '../../errors.js';
 import type { Outcome } from '../../outcome.js';
-import type { Link } from '../../primitives/list.js';
+import type { ListNode } from '../../primitives/list.js';
 import type { Waiter } from './waiter.js';
 
 /** A call that another waits for. */
 export interface Dependency {
   readonly result: Outcome | undefined;
-  onFinish(listener: () => void): Link<unknown> | undefined;
+  onFinish(listener: () => void): ListNode<unknown> | undefined;
 }
 
 /**
@@ -16,19 +16,19 @@ export interface Dependency {
 export function awaitDependencies(
   waiter: Waiter,
   after: readonly Dependency[],
-  needed: readonly Dependency[],
+  afterSuccess: readonly Dependency[],
 ): Promise<void> | undefined {
-  let left = after.length + needed.length;
+  let left = after.length + afterSuccess.length;
   if (!left || waiter.ended) return;
   let proceed: (() => void) | undefined;
-  const links = needed.concat(after).map((dependency, index) =>
+  const nodes = afterSuccess.concat(after).map((dependency, index) =>
     dependency.onFinish(() => {
-      const result = needed[index]?.result;
+      const result = afterSuccess[index]?.result;
       if (result?.isErr()) waiter.abort(dependencyError(waiter, result.error));
       if (!--left) proceed?.();
     }),
   );
-  waiter.onOutcome(() => links.forEach((link) => link?.remove()));
+  waiter.onOutcome(() => nodes.forEach((node) => node?.remove()));
   return left ? new Promise((resolve) => (proceed = resolve)) : undefined;
 }
 

@@ -1,31 +1,31 @@
-import { List, type Link } from '../../primitives/list.js';
-import { Limit } from './limit.js';
+import { List, type ListNode } from '../../primitives/list.js';
+import { Semaphore } from './limit.js';
 import type { Waiter } from './waiter.js';
 
 /** A call, as its key sees it. */
 export interface KeyHolder extends Waiter {
   cancel(reason: 'superseded'): unknown;
   /** Calls `listener` just before its OnSuccess or OnError. */
-  onHeard(listener: () => void): unknown;
+  beforeHandlers(listener: () => void): unknown;
 }
 
 /** The calls that wait for one Main, as their key sees them. */
-interface KeyedMain extends Waiter {
+interface KeyedGroup extends Waiter {
   readonly attempt: number;
   cancel(reason: 'superseded'): void;
 }
 
 /** One key of a context. It lives from its first call's `start` to its last call's handlers. */
-export class Key<Main extends { readonly callers: KeyedMain }> {
+export class Key<Main extends { readonly group: KeyedGroup }> {
   /** Lets one Main run at a time. */
-  readonly turn = new Limit(1);
+  readonly mutex = new Semaphore(1);
   /** Resolves once each call that has its outcome now has reached its handlers. */
-  quiet: Promise<unknown> | undefined;
+  handlersReached: Promise<unknown> | undefined;
   /** The calls whose outcome is not known yet, oldest first. */
   readonly #holders = new List<KeyHolder>();
   /** The Mains of those calls, oldest first. */
   readonly #mains = new List<Main>();
-  #unheard = 0;
+  #callsBeforeHandlers = 0;
   readonly #forget: () => void;
 
   /** Enters itself in a context's `keys`. */
@@ -36,40 +36,40 @@ export class Key<Main extends { readonly callers: KeyedMain }> {
 
   /** The oldest Main that has no outcome yet. */
   get current(): Main | undefined {
-    let link = this.#mains.first;
-    while (link?.value.callers.ended) link = link.next;
-    return link?.value;
+    let node = this.#mains.first;
+    while (node?.value.group.ended) node = node.next;
+    return node?.value;
   }
 
   /** Adds a call, and returns its place behind the earlier ones. */
-  hold(call: KeyHolder): Link<KeyHolder> {
-    const place = this.#holders.add(call);
-    const heard = new Promise<void>((resolve) => call.onHeard(resolve));
-    this.#unheard++;
+  hold(call: KeyHolder): ListNode<KeyHolder> {
+    const node = this.#holders.add(call);
+    const reached = new Promise<void>((resolve) => call.beforeHandlers(resolve));
+    this.#callsBeforeHandlers++;
     call.onOutcome(() => {
-      place.remove();
-      this.quiet = this.quiet?.then(() => heard) ?? heard;
+      node.remove();
+      this.handlersReached = this.handlersReached?.then(() => reached) ?? reached;
     });
-    call.onHeard(() => --this.#unheard || this.#forget());
-    return place;
+    call.beforeHandlers(() => --this.#callsBeforeHandlers || this.#forget());
+    return node;
   }
 
   /** Cancels the calls whose Main has not begun. */
   supersedePending(): void {
-    const pending: KeyedMain[] = [];
-    for (let link = this.#mains.first; link; link = link.next) {
-      if (!link.value.callers.attempt) pending.push(link.value.callers);
+    const pending: KeyedGroup[] = [];
+    for (let node = this.#mains.first; node; node = node.next) {
+      if (!node.value.group.attempt) pending.push(node.value.group);
     }
-    for (const callers of pending) callers.cancel('superseded');
+    for (const group of pending) group.cancel('superseded');
   }
 
   addMain(main: Main): void {
-    const place = this.#mains.add(main);
-    main.callers.onOutcome(() => place.remove());
+    const node = this.#mains.add(main);
+    main.group.onOutcome(() => node.remove());
   }
 }
 
 /** Cancels the calls before `place`. Their abort listeners may start a call that cancels it too. */
-export function supersedeEarlier(place: Link<KeyHolder>): void {
-  while (place.previous) place.list!.shift()!.cancel('superseded');
+export function supersedeEarlier(node: ListNode<KeyHolder>): void {
+  while (node.previous) node.list!.shift()!.cancel('superseded');
 }

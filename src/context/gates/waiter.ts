@@ -1,4 +1,4 @@
-import type { Link } from '../../primitives/list.js';
+import type { ListNode } from '../../primitives/list.js';
 
 /** What a gate holds back: a call, or the Main that several calls share. */
 export interface Waiter {
@@ -8,5 +8,5 @@ export interface Waiter {
   /** Refuses it with this error, unless it has ended. */
   abort(error: Error): void;
   /** Calls `listener` when it must give back what it holds, at once if it must already. */
-  onOutcome(listener: () => void): Link<unknown> | undefined;
+  onOutcome(listener: () => void): ListNode<unknown> | undefined;
 }

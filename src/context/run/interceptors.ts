@@ -3,10 +3,10 @@ import { CancelledError } from '../../errors.js';
 import { dataArguments, withDataArguments } from '../../invocables/call-scope.js';
 import type { CallInfo } from '../../job/call-info.js';
 import { addHeaders, type JobHeaders } from '../../job/headers.js';
-import { checkSignal, signalError } from '../attempt/signal-error.js';
 import { fromThrown, fromValue, isThenable, type Outcome } from '../../outcome.js';
-import { guard } from '../../primitives/log-error.js';
+import { runCleanUp } from '../../primitives/log-error.js';
 import { onAbort } from '../../primitives/on-abort.js';
+import { checkSignal, signalError } from '../attempt/signal-error.js';
 import type { Run } from './run.js';
 
 /**
@@ -44,7 +44,7 @@ const NEXT_CHECKS: Record<string, Check> = {
 };
 
 /** What the interceptors so far have made of a run of Main. */
-interface Request {
+interface MainRequest {
   readonly args: readonly unknown[];
   readonly signals: readonly AbortSignal[];
   readonly headers?: JobHeaders | undefined;
@@ -63,7 +63,7 @@ export class Interception {
 
   /** Never rejects. */
   async run(args: readonly unknown[]): Promise<Outcome> {
-    const { info } = this.#run.client;
+    const { info } = this.#run.caller;
     const outcome = await this.#enter(0, { args, signals: [] });
     this.#over = true;
     info.showArgs();
@@ -73,16 +73,16 @@ export class Interception {
   }
 
   /** Runs the interceptor at `depth`, or Main after the last. */
-  async #enter(depth: number, request: Request): Promise<Outcome> {
-    const audience = this.#run.client;
-    if (this.#over || audience.ended) throw audience.abortReason ?? new CancelledError();
+  async #enter(depth: number, request: MainRequest): Promise<Outcome> {
+    const caller = this.#run.caller;
+    if (this.#over || caller.ended) throw caller.abortReason ?? new CancelledError();
     const interceptor = this.#interceptors[depth];
     if (!interceptor) {
       const waiting = this.#run.last?.ended && this.#run.childrenFinished();
       return waiting ? waiting.then(() => this.#enter(depth, request)) : this.#runMain(request);
     }
 
-    const { info } = audience;
+    const { info } = caller;
     const shown = dataArguments(request.args);
     // Passed on, an Err that holds no Error must not be wrapped, nor an Ok unwrapped twice.
     const successes = new Map<unknown, Outcome>();
@@ -108,21 +108,21 @@ export class Interception {
     }
   }
 
-  #runMain({ args, signals, headers }: Request): Outcome | Promise<Outcome> {
+  #runMain({ args, signals, headers }: MainRequest): Outcome | Promise<Outcome> {
     const run = this.#run;
     if (run.last?.ended === false) {
       throw new TypeError('Main is still running. Await next() before calling it again.');
     }
-    if (run.spent) return run.last!.outcome!;
+    if (run.cannotRepeat) return run.last!.outcome!;
     return new Promise((resolve) => {
       const stops: (() => void)[] = [];
       const attempt = run.newAttempt(args, (outcome) => {
-        stops.forEach(guard);
+        stops.forEach(runCleanUp);
         resolve(outcome);
       });
       attempt.headers = headers;
       const abort = (signal: AbortSignal): void =>
-        attempt.abort(signalError(run.client, signal, run.lastError));
+        attempt.abort(signalError(run.caller, signal, run.lastError));
       const aborted = signals.find((signal) => signal.aborted);
       if (aborted) return abort(aborted);
       for (const signal of signals) stops.push(onAbort(signal, () => abort(signal)));
@@ -132,9 +132,9 @@ export class Interception {
 }
 
 function change(
-  { args, signals, headers }: Request,
+  { args, signals, headers }: MainRequest,
   changes: NonNullable<Parameters<Next>[0]>,
-): Request {
+): MainRequest {
   checkOptions(changes, NEXT_CHECKS, 'next');
   return {
     args: changes.args ? withDataArguments(args, changes.args) : args,

@@ -7,7 +7,7 @@ import {
   type Check,
 } from '../../check-options.js';
 import { isInvocableError, type ErrorCode } from '../../errors.js';
-import { pause } from '../../primitives/sleep.js';
+import { sleep } from '../../primitives/sleep.js';
 import type { Run } from './run.js';
 
 /**
@@ -66,10 +66,10 @@ function backoff(attempt: number): number {
 }
 
 /** Resolves `true` after the pause if the attempt that has just failed is to have a successor. */
-export async function pauseBeforeRetry(run: Run, retry: number | RetryOptions): Promise<boolean> {
+export async function waitForRetry(run: Run, retry: number | RetryOptions): Promise<boolean> {
   const { retries, delay = backoff, when } = policyOf(retry);
-  const { attempt, lastError: error, client: audience } = run;
-  if (attempt > retries || run.spent) return false;
+  const { attempt, lastError: error, caller: caller } = run;
+  if (attempt > retries || run.cannotRepeat) return false;
   if (NEVER_RETRIED.some((code) => isInvocableError(error, code))) return false;
   try {
     // Awaited, so that an async function given here cannot leave a rejection unhandled.
@@ -78,14 +78,14 @@ export async function pauseBeforeRetry(run: Run, retry: number | RetryOptions): 
     // A Retry-After date that has passed gives a negative delay.
     const ms = Math.max(0, await Promise.resolve(wanted));
     checkDuration(ms, 'retry.delay');
-    audience.retryFollows(error, ms);
+    caller.onRetry(error, ms);
     // Even 0 ms goes through a timer: retries in microtasks alone would starve every time limit.
-    await pause(audience, ms);
+    await sleep(caller, ms);
     await run.childrenFinished();
     // An attempt that was given up may have begun to read a stream only now.
-    return !run.spent;
+    return !run.cannotRepeat;
   } catch (thrown) {
-    audience.retryThrew(thrown);
+    caller.onRetryOptionError(thrown);
     return false;
   }
 }

@@ -1,14 +1,14 @@
 import { timeoutError } from '../../errors.js';
 import type { AnyFunction } from '../../invocables/invocable.js';
-import { Attempt, type AttemptOwner } from '../attempt/attempt.js';
 import type { Dispatcher } from '../../job/dispatcher.js';
 import { fromThrown, type Outcome } from '../../outcome.js';
 import type { Schema } from '../../schemas/schema.js';
-import type { Audience } from '../attempt/caller.js';
+import { Attempt, type AttemptOwner } from '../attempt/attempt.js';
+import type { Caller } from '../attempt/caller.js';
 import { discardUnlessReceived, type OnDiscard } from './discard.js';
 import { parseInput } from './input.js';
 import { Interception, type Interceptor } from './interceptors.js';
-import { pauseBeforeRetry, type RetryOptions } from './retry.js';
+import { waitForRetry, type RetryOptions } from './retry.js';
 import { watchStreams } from './stream-arguments.js';
 
 /** The options of a call that concern its work. */
@@ -33,7 +33,7 @@ export interface RunSettings {
 export interface RunPlan {
   readonly fn: AnyFunction;
   readonly args: readonly unknown[];
-  readonly controls: RunOptions;
+  readonly options: RunOptions;
   readonly settings: RunSettings;
 }
 
@@ -45,7 +45,7 @@ const LINKED_ERRORS = 8;
  * Main. It knows nothing of handlers or keys, and tells its audience how it goes.
  */
 export class Run implements AttemptOwner {
-  readonly client: Audience;
+  readonly caller: Caller;
   /** Dropped at the end, because the stack of an error that Main threw holds on to the run. */
   plan: RunPlan | undefined;
   attempt = 0;
@@ -61,24 +61,24 @@ export class Run implements AttemptOwner {
   declare private readonly onDiscard?: OnDiscard;
   declare private streamWasRead?: (() => boolean) | undefined;
 
-  constructor(audience: Audience, plan: RunPlan) {
-    this.client = audience;
+  constructor(caller: Caller, plan: RunPlan) {
+    this.caller = caller;
     this.plan = plan;
-    if (plan.controls.onDiscard) this.onDiscard = plan.controls.onDiscard;
+    if (plan.options.onDiscard) this.onDiscard = plan.options.onDiscard;
   }
 
   /** Whether the arguments are used up, so that Main must not run again. */
-  get spent(): boolean {
+  get cannotRepeat(): boolean {
     return !!this.last && (this.last.moved ?? !!this.streamWasRead?.());
   }
 
   /** Begins the work. Call it from a microtask in the caller's store. */
   start(): void {
-    if (this.client.ended) return;
-    const { args, controls, settings } = this.plan!;
+    if (this.caller.ended) return;
+    const { args, options, settings } = this.plan!;
     const streams = (this.#retry || settings.interceptors.length) && watchStreams(args);
     if (streams) this.streamWasRead = streams;
-    if (controls.input) this.#startWithInput(controls.input, args);
+    if (options.input) this.#startWithInput(options.input, args);
     else this.#nextAttempt(args);
   }
 
@@ -101,26 +101,26 @@ export class Run implements AttemptOwner {
   }
 
   dispatch(attempt: Attempt): void {
-    const { controls, settings } = this.plan!;
+    const { options, settings } = this.plan!;
     attempt.dispatch(
       settings.dispatcher,
-      controls.timeout ?? settings.timeout,
-      controls.prepareAttempt,
+      options.timeout ?? settings.timeout,
+      options.prepareAttempt,
     );
   }
 
   timeoutError(ms: number): Error {
-    return timeoutError(this.client, 'timeout', ms, this.lastError);
+    return timeoutError(this.caller, 'timeout', ms, this.lastError);
   }
 
-  mainGave(value: unknown, late: boolean): void {
+  onMainValue(value: unknown, late: boolean): void {
     // An interceptor that is handed the value may keep it.
     if (this.onDiscard && (late || !this.plan!.settings.interceptors.length)) {
-      void discardUnlessReceived(this.client, this.onDiscard, value, late);
+      void discardUnlessReceived(this.caller, this.onDiscard, value, late);
     }
   }
 
-  attemptEnded(outcome: Outcome): void {
+  onAttemptEnd(outcome: Outcome): void {
     const { abortReason } = this.last!;
     if (abortReason && (this.abortReasons ??= []).push(abortReason as object) > LINKED_ERRORS) {
       this.abortReasons.shift()!.lastError = undefined;
@@ -128,24 +128,24 @@ export class Run implements AttemptOwner {
     const onEnd = this.#onEnd;
     this.#onEnd = undefined;
     if (onEnd) onEnd(outcome);
-    else this.client.accept(outcome);
+    else this.caller.accept(outcome);
   }
 
   // A synchronous schema must not let a later call go first, so it takes no microtask.
   #startWithInput(input: Schema | readonly Schema[], args: readonly unknown[]): void {
-    const fail = (thrown: unknown): void => this.client.accept(fromThrown(thrown));
+    const fail = (thrown: unknown): void => this.caller.accept(fromThrown(thrown));
     try {
-      parseInput(this.client, input, args, (parsed) => this.#nextAttempt(parsed))?.catch(fail);
+      parseInput(this.caller, input, args, (parsed) => this.#nextAttempt(parsed))?.catch(fail);
     } catch (thrown) {
       fail(thrown);
     }
   }
 
   #nextAttempt(args: readonly unknown[]): void {
-    if (this.client.ended) return;
+    if (this.caller.ended) return;
     const { interceptors } = this.plan!.settings;
-    this.client.attemptBegan(++this.attempt);
-    if (interceptors.length || this.#retry || this.client.checksOutput) {
+    this.caller.onAttemptStart(++this.attempt);
+    if (interceptors.length || this.#retry || this.caller.checksOutput) {
       // The user's code may come next, and the promise brings it back into the caller's store.
       void (
         interceptors.length ? new Interception(this, interceptors).run(args) : this.#runMain(args)
@@ -160,22 +160,22 @@ export class Run implements AttemptOwner {
     const { keepsStore } = this.plan!.settings.dispatcher;
     return new Promise((resolve) => {
       const onEnd = (outcome: Outcome): void =>
-        keepsStore && outcome.isOk() ? this.client.accept(outcome) : resolve(outcome);
+        keepsStore && outcome.isOk() ? this.caller.accept(outcome) : resolve(outcome);
       this.dispatch(this.newAttempt(args, onEnd));
     });
   }
 
   /** Gives the audience an attempt's outcome, unless another attempt is to follow. */
   #conclude(args: readonly unknown[], outcome: Outcome): void {
-    const audience = this.client;
-    if (outcome.isOk() || !this.#retry || audience.ended) return audience.accept(outcome);
+    const caller = this.caller;
+    if (outcome.isOk() || !this.#retry || caller.ended) return caller.accept(outcome);
     this.lastError = outcome.error;
-    void pauseBeforeRetry(this, this.#retry).then((again) =>
-      again ? this.#nextAttempt(args) : audience.accept(outcome),
+    void waitForRetry(this, this.#retry).then((again) =>
+      again ? this.#nextAttempt(args) : caller.accept(outcome),
     );
   }
 
   get #retry(): number | RetryOptions | undefined {
-    return this.plan?.controls.retry ?? this.plan?.settings.retry;
+    return this.plan?.options.retry ?? this.plan?.settings.retry;
   }
 }

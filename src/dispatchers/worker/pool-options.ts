@@ -1,5 +1,13 @@
-import { checkCount, checkDuration, checkFunction, checkNumber } from '../../check-options.js';
-import { checkOptions, isObject, mustBe, type Check } from '../../check-options.js';
+import {
+  checkCount,
+  checkDuration,
+  checkFunction,
+  checkNumber,
+  checkOptions,
+  isObject,
+  mustBe,
+  type Check,
+} from '../../check-options.js';
 import { currentPlatform } from './platforms/current.js';
 import type { Platform } from './platforms/platform.js';
 import { checkResourceLimits, type ResourceLimits } from './platforms/resource-limits.js';
@@ -69,7 +77,7 @@ function workerFactory(platform: Platform, options: WorkerPoolOptions): () => ob
   };
 }
 
-function logFault(error: Error): void {
+function logPoolError(error: Error): void {
   console.error('[invocables] between calls:', error);
 }
 
@@ -95,13 +103,13 @@ export function readOptions(options: WorkerPoolOptions): PoolConfig {
   return {
     platform,
     createWorker: workerFactory(platform, options),
-    served: options.worker != null,
+    hasWorkerModule: options.worker != null,
     batches: platform.canBatch(),
     minThreads,
     maxThreads,
     idleTimeout: options.idleTimeout ?? 30_000,
     terminateAfter: options.terminateAfter ?? 1_000,
     startTimeout: options.startTimeout ?? 10_000,
-    onError: guarded(options.onError ?? logFault),
+    onError: guarded(options.onError ?? logPoolError),
   };
 }

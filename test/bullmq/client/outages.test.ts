@@ -4,7 +4,7 @@ import { expect, it, vi } from 'vitest';
 import { describeWith, runModule } from '../../support/programs.js';
 import { errorOf, recorder } from '../../support/recorder.js';
 import { gate, hang, sleep } from '../../support/time.js';
-import { cable } from '../support/tcp-proxy.js';
+import { tcpProxy } from '../support/tcp-proxy.js';
 import { describeOnRedis, eventually, ownRedis, rig } from '../support/rig.js';
 
 const remote = remoteTasks();
@@ -42,7 +42,7 @@ describeOnRedis('when a server is killed in mid-job', (rig) => {
 
 describeOnRedis('when a connection drops', (rig, redis) => {
   it('the caller gets a result that was published meanwhile', async () => {
-    const { connection, cut, mend } = await cable(redis());
+    const { connection, cut, mend } = await tcpProxy(redis());
     const { start, serve, admin, queue } = rig({ connection });
     const { handlers, phases } = recorder();
     const work = vi.fn(() => (cut(), 'unheard'));
@@ -58,7 +58,7 @@ describeOnRedis('when a connection drops', (rig, redis) => {
   });
 
   it('a result that the caller polls for does not overtake slow reports', async () => {
-    const { connection, delayMessages } = await cable(redis());
+    const { connection, delayMessages } = await tcpProxy(redis());
     const { start, serve } = rig({ connection });
     const work = ({ report }) => {
       void sleep(700).then(delayMessages());
@@ -72,7 +72,7 @@ describeOnRedis('when a connection drops', (rig, redis) => {
   });
 
   it('a retry finds the result of a job that finished while the line was dead', async () => {
-    const { connection, cut, mend } = await cable(redis());
+    const { connection, cut, mend } = await tcpProxy(redis());
     const { start, serve, context, queued } = rig({ connection, maxOutage: 1_000 });
     const work = vi.fn(() => (cut(), 'unheard'));
     serve(defineTasks({ work }));
@@ -88,7 +88,7 @@ describeOnRedis('when a connection drops', (rig, redis) => {
   });
 
   it('a server finds a cancellation that was published meanwhile', async () => {
-    const { connection, cut, mend } = await cable(redis());
+    const { connection, cut, mend } = await tcpProxy(redis());
     const { start, serve, admin, queue } = rig();
     const begun = gate();
     serve(defineTasks({ work: ({ signal }) => (begun.resolve(signal), hang()) }), { connection });
@@ -212,14 +212,14 @@ describeWith(['redis-server'], 'when Redis is down', () => {
 
   it('calls fail with remote-unavailable, never run, and work once it is up', async () => {
     const redis = await downRedis();
-    const { start, serve, troubles } = rig(redis, { maxOutage: 500 });
+    const { start, serve, serverErrors } = rig(redis, { maxOutage: 500 });
     const work = vi.fn((value) => value);
     serve(defineTasks({ work }));
     const { handlers, phases } = recorder();
     const error = await errorOf(start(remote.work, ['early'], handlers));
     expect(error).toMatchObject({ code: 'remote-unavailable', mayHaveRun: false });
     expect([error.cause.code, phases]).toEqual(['ECONNREFUSED', FAILED]);
-    expect(troubles.map(({ code }) => code)).toEqual(['ECONNREFUSED']);
+    expect(serverErrors.map(({ code }) => code)).toEqual(['ECONNREFUSED']);
 
     await redis.start();
     expect(await start(remote.work, ['late'], { retry: 9 }).orThrow()).toBe('late');

@@ -37,11 +37,11 @@ describeOnRedis('connection', (_, redis) => {
   it('takes a URL with a user of few rights, an encoded password and a database', async () => {
     const password = 'p@ss/w:rd#?%';
     const url = `redis://app:${encodeURIComponent(password)}@127.0.0.1:${redis().port}/3?family=4`;
-    const { admin, queue, serve, start, troubles } = rig(redis(), { connection: url });
+    const { admin, queue, serve, start, serverErrors } = rig(redis(), { connection: url });
     const rights = [`~bull:${queue}:*`, `~invocables:${queue}:*`, `&invocables:${queue}:*`];
     await admin.acl('SETUSER', 'app', 'on', `>${password}`, ...rights, '+@all');
     serve(tasks, { connection: url });
-    expect([await start(tasks.ping).orThrow(), troubles]).toEqual(['pong', []]);
+    expect([await start(tasks.ping).orThrow(), serverErrors]).toEqual(['pong', []]);
     expect(await admin.keys(`*:${queue}:*`)).toEqual([]);
     await admin.select(3);
     expect(await admin.keys(`invocables:${queue}:reply:*`)).toHaveLength(1);

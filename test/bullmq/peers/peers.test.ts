@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { remoteTasks } from 'invocables';
 import { expect, it, onTestFinished, vi } from 'vitest';
 import { describeWith, ROOT } from '../../support/programs.js';
-import { cable } from '../support/tcp-proxy.js';
+import { tcpProxy } from '../support/tcp-proxy.js';
 import {
   callerIn,
   CONVERSATION,
@@ -29,7 +29,7 @@ describeWith(['redis-server'], 'the lowest versions of the peers', () => {
   it('call and serve, and outlast a refusal and a silence', async () => {
     const project = projectWith(LOWEST);
     const { redis, connection } = await redisWithApp();
-    const line = await cable(redis);
+    const line = await tcpProxy(redis);
     const { options, start, admin } = rig(redis);
     const throughLine = { ...connection, port: line.connection.port };
     const short = { maxOutage: 1_000, lockDuration: 2_000, maxStalledCount: 9 };

@@ -30,7 +30,7 @@ describeOnRedis('the stored format', (rig) => {
 
   /** Starts a call, and lets `change` rewrite its job before a server sees it. */
   async function tampered(change) {
-    const { start, serve, queued, admin, queue, troubles } = rig();
+    const { start, serve, queued, admin, queue, serverErrors } = rig();
     const measure = vi.fn();
     const operation = start(remote.measure, [1]);
     const [id] = await queued(1);
@@ -40,7 +40,7 @@ describeOnRedis('the stored format', (rig) => {
     serve(defineTasks({ measure, ping: () => 'pong' }));
     const failure = await errorOf(operation);
     expect(await start(remote.ping).orThrow()).toBe('pong');
-    expect([measure.mock.calls, troubles]).toEqual([[], []]);
+    expect([measure.mock.calls, serverErrors]).toEqual([[], []]);
     return failure;
   }
 

@@ -3,8 +3,8 @@ import { Redis } from 'ioredis';
 import { expect, it, onTestFinished } from 'vitest';
 import { describeWith, runModule } from '../../support/programs.js';
 import { sleep } from '../../support/time.js';
-import { cable } from '../support/tcp-proxy.js';
-import { eventually, ownRedis, rig, told, upTo, valuesOf } from '../support/rig.js';
+import { tcpProxy } from '../support/tcp-proxy.js';
+import { eventually, ownRedis, rig, messagesOf, upTo, valuesOf } from '../support/rig.js';
 
 const remote = remoteTasks();
 const echo = (value) => value;
@@ -44,18 +44,18 @@ async function group(downAfter) {
 describeWith(['redis-server'], 'with Sentinel', () => {
   it('both sides leave a frozen primary for its replica, and tell', async () => {
     const { primary, replica, connection } = await group(1_000);
-    const { start, serve, troubles, callerTroubles } = rig(replica, { connection });
+    const { start, serve, serverErrors, callerErrors } = rig(replica, { connection });
     serve({ echo }, { connection, maxOutage: 1_000 });
     await start(remote.echo, [0]).orThrow();
     primary.signal('SIGSTOP');
     expect(await valuesOf(upTo(20).map((n) => start(remote.echo, [n])))).toEqual(upTo(20));
-    expect(told(troubles)).toMatch(/silent/);
-    expect(told(callerTroubles)).toMatch(/new primary/);
+    expect(messagesOf(serverErrors)).toMatch(/silent/);
+    expect(messagesOf(callerErrors)).toMatch(/new primary/);
   });
 
   it('a failover in a burst loses no job, and the old primary is left at once', async () => {
     const { primary, replica, connection, sentinelAdmin } = await group(30_000);
-    const { start, serve, troubles, queue } = rig(replica, { connection });
+    const { start, serve, serverErrors, queue } = rig(replica, { connection });
     serve(
       { echo: (n) => sleep(10, n) },
       { connection, concurrency: 2, lockDuration: 1_000, maxStalledCount: 9 },
@@ -63,12 +63,12 @@ describeWith(['redis-server'], 'with Sentinel', () => {
     await start(remote.echo, [0]).orThrow();
     await eventually(() => sentinelAdmin.sentinel('FAILOVER', 'main'));
     const calls = [];
-    while (calls.length < 700 && !told(troubles).includes('new primary')) {
+    while (calls.length < 700 && !messagesOf(serverErrors).includes('new primary')) {
       for (let i = 0; i < 5; i++) calls.push(start(remote.echo, [calls.length]));
       await sleep(15);
     }
     expect(await valuesOf(calls)).toEqual(upTo(calls.length));
-    await eventually(() => expect(told(troubles)).toContain('new primary'));
+    await eventually(() => expect(messagesOf(serverErrors)).toContain('new primary'));
 
     const old = adminOf(primary);
     const added = () => old.get(`bull:${queue}:id`);
@@ -79,7 +79,7 @@ describeWith(['redis-server'], 'with Sentinel', () => {
 
   it('an idle caller exits, also while a Sentinel is down', async () => {
     const { replica, connection } = await group(30_000);
-    const down = await cable(replica);
+    const down = await tcpProxy(replica);
     down.cut();
     const { serve, queue } = rig(replica);
     serve({ echo }, { connection });

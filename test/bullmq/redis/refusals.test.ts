@@ -6,7 +6,15 @@ import { describeWith, ROOT } from '../../support/programs.js';
 import { errorOf } from '../../support/recorder.js';
 import { gate, hang, sleep } from '../../support/time.js';
 import { redisWithApp, REFUSALS } from '../support/refusals.js';
-import { eventually, ownRedis, rig, statistic, told, upTo, valuesOf } from '../support/rig.js';
+import {
+  eventually,
+  ownRedis,
+  rig,
+  statistic,
+  messagesOf,
+  upTo,
+  valuesOf,
+} from '../support/rig.js';
 
 const remote = remoteTasks();
 const LARGE = 'x'.repeat(3_000);
@@ -30,7 +38,7 @@ async function errorRate(admin, ms = 300) {
 
 describeWith(['redis-server'], 'when Redis refuses', () => {
   it.each(Object.keys(REFUSALS))('for %s, a burst loses nothing', async (kind) => {
-    const { start, serve, queued, refuse, troubles, admin, queue } = await appRig();
+    const { start, serve, queued, refuse, serverErrors, admin, queue } = await appRig();
     const [begun, refusing] = [gate(), gate()];
     const ran = new Set();
     const work = async (n) => (begun.resolve(), await refusing, ran.add(n), [n, LARGE]);
@@ -42,7 +50,7 @@ describeWith(['redis-server'], 'when Redis refuses', () => {
     const end = await refuse(kind);
     refusing.resolve();
     const during = upTo(20).map((n) => start(remote.work, [40 + n]));
-    await eventually(() => expect(told(troubles)).toMatch(REFUSALS[kind][0]));
+    await eventually(() => expect(messagesOf(serverErrors)).toMatch(REFUSALS[kind][0]));
     await end();
     expect(await valuesOf([...before, ...during])).toEqual(upTo(60).map((n) => [n, LARGE]));
     expect(ran.size).toBe(60);
@@ -51,12 +59,12 @@ describeWith(['redis-server'], 'when Redis refuses', () => {
 
   it("a server with only BullMQ's keys leaves 200 jobs alone until it has ours", async () => {
     const { redis, connection } = await redisWithApp();
-    const { start, serve, queued, admin, queue, troubles } = rig(redis);
+    const { start, serve, queued, admin, queue, serverErrors } = rig(redis);
     await admin.acl('SETUSER', 'app', 'resetkeys', 'resetchannels', `~bull:${queue}:*`);
     const calls = upTo(200).map((n) => start(remote.echo, [n]));
     const ids = await queued(200);
     serve({ echo }, { connection, concurrency: 10 });
-    await eventually(() => expect(told(troubles)).toContain('NOPERM'));
+    await eventually(() => expect(messagesOf(serverErrors)).toContain('NOPERM'));
     expect(await errorRate(admin)).toBeLessThan(100);
     expect(await queued(200)).toEqual(ids);
     await admin.acl('SETUSER', 'app', `~invocables:${queue}:*`, `&invocables:${queue}:*`);
@@ -65,26 +73,26 @@ describeWith(['redis-server'], 'when Redis refuses', () => {
 
   it('a server that loses its rights leaves the jobs to one that has them', async () => {
     const { redis, connection } = await redisWithApp();
-    const { start, serve, admin, troubles } = rig(redis);
+    const { start, serve, admin, serverErrors } = rig(redis);
     serve({ where: () => 'first' }, { connection, concurrency: 4 });
     expect(await start(remote.where).orThrow()).toBe('first');
     await REFUSALS['no right to the keys'][1](admin);
     const calls = upTo(10).map(() => start(remote.where));
-    await eventually(() => expect(told(troubles)).toContain('NOPERM'));
+    await eventually(() => expect(messagesOf(serverErrors)).toContain('NOPERM'));
     serve({ where: () => 'second' });
     expect(new Set(await valuesOf(calls))).toEqual(new Set(['second']));
   });
 
   it('a user without the dangerous commands calls and serves', async () => {
     vi.spyOn(console, 'warn').mockImplementation(() => {});
-    const { start, serve, admin, troubles } = await appRig();
+    const { start, serve, admin, serverErrors } = await appRig();
     await admin.acl('SETUSER', 'app', '-@dangerous');
     serve({ echo });
-    expect([await start(remote.echo, [1]).orThrow(), troubles]).toEqual([1, []]);
+    expect([await start(remote.echo, [1]).orThrow(), serverErrors]).toEqual([1, []]);
   });
 
   it("the manual's user calls, serves and cancels", async () => {
-    const { start, serve, admin, queued, queue, troubles, callerTroubles } = await appRig();
+    const { start, serve, admin, queued, queue, serverErrors, callerErrors } = await appRig();
     const manual = readFileSync(join(ROOT, 'docs/queues.md'), 'utf8');
     const [, rights] = /^ACL SETUSER app on >password (.*)/m.exec(manual);
     const rules = rights.replaceAll('invoices', queue).split(' ');
@@ -96,24 +104,24 @@ describeWith(['redis-server'], 'when Redis refuses', () => {
     const server = serve({ echo });
     expect(await start(remote.echo, [LARGE]).orThrow()).toBe(LARGE);
     await server.close();
-    expect([troubles, callerTroubles]).toEqual([[], []]);
+    expect([serverErrors, callerErrors]).toEqual([[], []]);
   });
 
   it('a server that starts meanwhile serves afterwards', async () => {
-    const { start, serve, refuse, troubles } = await appRig();
+    const { start, serve, refuse, serverErrors } = await appRig();
     const end = await refuse('a slow script');
     serve({ echo });
     const call = start(remote.echo, [1]);
-    await eventually(() => expect(told(troubles)).toContain('BUSY'));
+    await eventually(() => expect(messagesOf(serverErrors)).toContain('BUSY'));
     await end();
     expect(await call.orThrow()).toBe(1);
   });
 
   it('a caller tries one job of thousands, and keeps their order', async () => {
-    const { start, queued, refuse, admin, callerTroubles } = await appRig();
+    const { start, queued, refuse, admin, callerErrors } = await appRig();
     const end = await refuse('too few replicas');
     for (const n of upTo(2_000)) void start(remote.echo, [n]).then();
-    await eventually(() => expect(told(callerTroubles)).toContain('NOREPLICAS'));
+    await eventually(() => expect(messagesOf(callerErrors)).toContain('NOREPLICAS'));
     await sleep(100);
     expect(await errorRate(admin)).toBeLessThan(100);
     await end();
@@ -132,20 +140,20 @@ describeWith(['redis-server'], 'when Redis refuses', () => {
   });
 
   it('a cancellation is tried again, also by a later call after maxOutage', async () => {
-    const { start, queued, refuse, admin, callerTroubles } = await appRig({ maxOutage: 1_000 });
+    const { start, queued, refuse, admin, callerErrors } = await appRig({ maxOutage: 1_000 });
     const call = start(remote.echo, [1], { retry: 9 });
     const [cancelled] = await queued(1);
     const end = await refuse('too few replicas');
     call.cancel();
     await eventually(async () => expect(await admin.client('LIST')).not.toContain('user=app'));
-    expect(told(callerTroubles)).toContain('NOREPLICAS');
+    expect(messagesOf(callerErrors)).toContain('NOREPLICAS');
     await end();
     void start(remote.echo, [2]).then();
     await eventually(async () => expect(await queued(1)).not.toContain(cancelled));
   });
 
   it('a report is tried again', async () => {
-    const { start, serve, refuse, troubles } = await appRig();
+    const { start, serve, refuse, serverErrors } = await appRig();
     const ending = gate();
     const work = async ({ report }) => {
       ending.resolve({ end: await refuse('a slow script') });
@@ -156,7 +164,7 @@ describeWith(['redis-server'], 'when Redis refuses', () => {
     const seen = [];
     const call = start(remote.work, [callScope], { onProgress: (n) => seen.push(n) });
     const { end } = await ending;
-    await eventually(() => expect(told(troubles)).toContain('BUSY'));
+    await eventually(() => expect(messagesOf(serverErrors)).toContain('BUSY'));
     await end();
     await call.orThrow();
     expect(seen).toEqual([1, 2]);
@@ -179,18 +187,18 @@ describeWith(['redis-server'], 'when Redis refuses', () => {
 
 describeWith(['redis-server'], 'a full Redis', () => {
   it('is emptied of its jobs by a server, which tells and does not spin', async () => {
-    const { start, serve, queued, refuse, admin, troubles } = await appRig();
+    const { start, serve, queued, refuse, admin, serverErrors } = await appRig();
     const calls = upTo(20).map((n) => start(remote.echo, [n]));
     await queued(20);
     await refuse('no memory');
     serve({ echo }, { concurrency: 10 });
-    await eventually(() => expect(told(troubles)).toContain('OOM'));
+    await eventually(() => expect(messagesOf(serverErrors)).toContain('OOM'));
     expect(await errorRate(admin)).toBeLessThan(100);
     expect(await valuesOf(calls)).toEqual(upTo(20));
   });
 
   it('takes no large reply until there is room', async () => {
-    const { start, serve, queued, admin, troubles, dispatcher, queue } = await appRig();
+    const { start, serve, queued, admin, serverErrors, dispatcher, queue } = await appRig();
     for (const n of upTo(40)) void start(remote.large, [n]).then();
     await queued(40);
     await dispatcher.close();
@@ -198,7 +206,7 @@ describeWith(['redis-server'], 'a full Redis', () => {
     await admin.config('SET', 'maxmemory', limit);
     const large = vi.fn(() => 'x'.repeat(5e5));
     serve({ large });
-    await eventually(() => expect(told(troubles)).toContain('OOM'));
+    await eventually(() => expect(messagesOf(serverErrors)).toContain('OOM'));
     expect(await statistic(admin, 'used_memory')).toBeLessThan(limit + 2e6);
     await admin.config('SET', 'maxmemory', 0);
     await eventually(async () => {
@@ -247,8 +255,8 @@ describeWith(['redis-server'], 'a full Redis', () => {
 
   it('that would evict keys is pointed out', async () => {
     const redis = await ownRedis({ config: () => ({ 'maxmemory-policy': 'allkeys-lru' }) });
-    const { serve, troubles } = rig(redis);
+    const { serve, serverErrors } = rig(redis);
     serve({});
-    await eventually(() => expect(told(troubles)).toMatch(/allkeys-lru.*noeviction/));
+    await eventually(() => expect(messagesOf(serverErrors)).toMatch(/allkeys-lru.*noeviction/));
   });
 });

@@ -64,26 +64,26 @@ describeOnRedis('a server with a WorkerPool', (rig) => {
   });
 
   it('hands a running job to another server when its pool is closed', async () => {
-    const { start, serve, queued, troubles } = rig();
+    const { start, serve, queued, serverErrors } = rig();
     const pool = poolOfOne();
     serve(tasks, { dispatcher: pool });
     const onProgress = () => void pool.close(0);
     const operation = start(remote.block, [Infinity, callScope], { onProgress });
-    await eventually(() => expect(troubles).toHaveLength(1));
+    await eventually(() => expect(serverErrors).toHaveLength(1));
     await queued(1);
     serve({ block: () => 'elsewhere' }, { maxStalledCount: 0 });
     expect(await operation.orThrow()).toBe('elsewhere');
-    expect(troubles[0].message).toMatch(/dispatcher was closed/);
+    expect(serverErrors[0].message).toMatch(/dispatcher was closed/);
   });
 
   it('leaves the queue to other servers once its pool is closed', async () => {
-    const { start, serve, queued, troubles } = rig();
+    const { start, serve, queued, serverErrors } = rig();
     const pool = poolOfOne();
     await pool.close();
     const calls = [1, 2, 3].map((n) => start(remote.echo, [n]));
     await queued(3);
     serve(tasks, { dispatcher: pool, concurrency: 2 });
-    await eventually(() => expect(troubles).toHaveLength(1));
+    await eventually(() => expect(serverErrors).toHaveLength(1));
     await queued(3);
     serve(tasks);
     expect(await Promise.all(calls.map((call) => call.orThrow()))).toEqual([1, 2, 3]);

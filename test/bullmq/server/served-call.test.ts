@@ -5,7 +5,7 @@ import { expect, it, onTestFinished, vi } from 'vitest';
 import { catchConsole } from '../../support/console.js';
 import { errorOf } from '../../support/recorder.js';
 import { gate, hang, sleep } from '../../support/time.js';
-import { describeOnRedis, eventually, told, upTo, valuesOf } from '../support/rig.js';
+import { describeOnRedis, eventually, messagesOf, upTo, valuesOf } from '../support/rig.js';
 import { tasks as served } from '../fixtures/served-tasks.js';
 
 const remote = remoteTasks();
@@ -114,7 +114,7 @@ describeOnRedis("a server's context", (rig) => {
     ['slots', () => ({ concurrency: 1, maxQueue: 0 })],
     ['rate', () => ({ interceptors: [rateLimit({ limit: 1, interval: 60, maxQueue: 0 })] })],
   ])('puts back the jobs that its %s have no room for', async (_, options) => {
-    const { start, serve, troubles, queued } = rig();
+    const { start, serve, serverErrors, queued } = rig();
     const lines = catchConsole();
     const all = upTo(6).map((n) => start(remote.work, [n]));
     await queued(6);
@@ -123,11 +123,11 @@ describeOnRedis("a server's context", (rig) => {
     const work = vi.fn((n) => sleep(30, n));
     serve({ work }, { context, concurrency: 4, maxStalledCount: 0 });
     expect(await valuesOf(all)).toEqual(upTo(6));
-    expect([work.mock.calls.length, starts > 6, troubles, lines()]).toEqual([6, true, [], []]);
+    expect([work.mock.calls.length, starts > 6, serverErrors, lines()]).toEqual([6, true, [], []]);
   });
 
   it("answers a task's own queue-full and closed as errors", async () => {
-    const { start, serve, troubles } = rig();
+    const { start, serve, serverErrors } = rig();
     const closed = new AsyncContext();
     await closed.close();
     const refusal = await errorOf(AsyncFunction.start({ main: echo, context: closed }));
@@ -141,7 +141,7 @@ describeOnRedis("a server's context", (rig) => {
     };
     serve(tasks, { context: new AsyncContext() });
     for (const code in tasks) expect((await errorOf(start(remote[code]))).code).toBe(code);
-    expect(troubles).toEqual([]);
+    expect(serverErrors).toEqual([]);
     busy.cancel();
   });
 
@@ -149,13 +149,13 @@ describeOnRedis("a server's context", (rig) => {
     ['before the job', false],
     ['during the job', true],
   ])('puts the job back and closes the server if it is closed %s', async (_, during) => {
-    const { start, serve, queued, troubles, admin, queue } = rig();
+    const { start, serve, queued, serverErrors, admin, queue } = rig();
     const lines = catchConsole();
     const context = new AsyncContext();
     if (!during) await context.close();
     serve({ work: () => (void context.close(0), hang()) }, { context });
     const operation = start(remote.work);
-    await eventually(() => expect(told(troubles)).toContain('the server closes too'));
+    await eventually(() => expect(messagesOf(serverErrors)).toContain('the server closes too'));
     await queued(1);
     await eventually(async () => expect(await admin.zcard(`invocables:${queue}:servers`)).toBe(0));
     serve({ work: () => 'elsewhere' }, { maxStalledCount: 0 });

@@ -2,7 +2,7 @@ import { remoteTasks } from 'invocables';
 import { expect, it } from 'vitest';
 import { errorOf } from '../../support/recorder.js';
 import { gate, sleep } from '../../support/time.js';
-import { cable } from '../support/tcp-proxy.js';
+import { tcpProxy } from '../support/tcp-proxy.js';
 import { describeOnRedis, eventually, upTo, valuesOf } from '../support/rig.js';
 
 const remote = remoteTasks();
@@ -20,7 +20,7 @@ describeOnRedis('when only some servers have a task', (rig, redis) => {
 
   it('all its calls run, also those whose caller has gone', async () => {
     const parts = rig();
-    const { start, serve, troubles, options } = parts;
+    const { start, serve, serverErrors, options } = parts;
     const ran = new Set();
     const added = async (n) => (await sleep(1), ran.add(n), n);
     serve(OLD, { concurrency: 20 });
@@ -32,7 +32,7 @@ describeOnRedis('when only some servers have a task', (rig, redis) => {
     await gone.dispatcher.close();
     expect(await valuesOf(upTo(100).map((n) => start(remote.added, [n])))).toEqual(upTo(100));
     await eventually(() => expect(ran.size).toBe(200));
-    expect(troubles).toEqual([]);
+    expect(serverErrors).toEqual([]);
   });
 
   it.each([[[1]], [[5]], [[5, 5, 5]], [[1, 1, 5, 5]]])(
@@ -81,7 +81,7 @@ describeOnRedis('when only some servers have a task', (rig, redis) => {
 
   it('it is unknown once the last of them has been gone for long enough', async () => {
     const parts = rig();
-    const { connection, cut } = await cable(redis());
+    const { connection, cut } = await tcpProxy(redis());
     parts.serve(OLD);
     parts.serve(NEW, { connection, lockDuration: 300, maxOutage: 300 });
     await listed(parts, 2);
@@ -91,7 +91,7 @@ describeOnRedis('when only some servers have a task', (rig, redis) => {
 
   it('a server that finds the list lost waits for the others to come back', async () => {
     const parts = rig();
-    const { connection, cut, mend } = await cable(redis());
+    const { connection, cut, mend } = await tcpProxy(redis());
     parts.serve(OLD);
     parts.serve(NEW, { connection });
     await settled(parts);

@@ -3,7 +3,7 @@ import { expect, it, onTestFinished, vi } from 'vitest';
 import { catchConsole } from '../../support/console.js';
 import { errorOf } from '../../support/recorder.js';
 import { gate } from '../../support/time.js';
-import { cable } from '../support/tcp-proxy.js';
+import { tcpProxy } from '../support/tcp-proxy.js';
 import { describeOnRedis, eventually } from '../support/rig.js';
 
 const remote = remoteTasks();
@@ -11,7 +11,7 @@ const tasks = { fail: () => Promise.reject(new RangeError('out of paper')), echo
 
 describeOnRedis('a failure that no caller listens for', (rig, redis) => {
   it('goes to the console of a server without a context, and not to its onError', async () => {
-    const { start, serve, dispatcher, troubles } = rig();
+    const { start, serve, dispatcher, serverErrors } = rig();
     const lines = catchConsole();
     start(remote.fail, [], { onError() {} });
     start(remote.echo, [1], { onError() {} });
@@ -19,7 +19,7 @@ describeOnRedis('a failure that no caller listens for', (rig, redis) => {
     const server = serve(tasks);
     await eventually(() => expect(lines()).not.toEqual([]));
     await server.close();
-    expect([lines(), troubles]).toEqual([[expect.stringMatching(/"fail".*out of paper/s)], []]);
+    expect([lines(), serverErrors]).toEqual([[expect.stringMatching(/"fail".*out of paper/s)], []]);
   });
 
   it("goes to the context's onUnhandledError, and can still be collected", async () => {
@@ -65,7 +65,7 @@ describeOnRedis('a failure that no caller listens for', (rig, redis) => {
   it('is reported while Redis cannot be told of it', async () => {
     const { submit, serve, reaches } = rig();
     const lines = catchConsole();
-    const line = await cable(redis());
+    const line = await tcpProxy(redis());
     const [begun, done] = [gate(), gate()];
     serve({ work: () => (begun.resolve(), done) }, { connection: line.connection, maxOutage: 500 });
     await submit(remote.work, [], { id: 'a' }).orThrow();

@@ -43,17 +43,17 @@ export function rig(redis, dispatcherOptions = {}) {
   const queue = `queue-${++queues}`;
   const options = { queue, connection: redis.url };
   // Only the tests of outages should see one, however busy the machine is.
-  const callerTroubles = [];
+  const callerErrors = [];
   const dispatcher = new QueueDispatcher({
     ...options,
     maxOutage: 20_000,
-    onError: (error) => callerTroubles.push(error),
+    onError: (error) => callerErrors.push(error),
     ...dispatcherOptions,
   });
   const context = new AsyncContext({ dispatcher });
   const admin = new Redis(redis.url, { lazyConnect: true, maxRetriesPerRequest: null });
   admin.on('error', () => {});
-  const troubles = [];
+  const serverErrors = [];
   onTestFinished(async () => {
     admin.disconnect();
     await dispatcher.close();
@@ -66,9 +66,9 @@ export function rig(redis, dispatcherOptions = {}) {
     context,
     admin,
     /** What the servers gave to `onError`. */
-    troubles,
+    serverErrors,
     /** What the dispatcher gave to `onError`. */
-    callerTroubles,
+    callerErrors,
     start: (task, args = [], more = {}) =>
       AsyncFunction.start({ main: new BY_COUNT[args.length](task, ...args), context, ...more }),
     submit: (task, args = [], more = {}) =>
@@ -83,7 +83,7 @@ export function rig(redis, dispatcherOptions = {}) {
         expect(channels).toHaveLength(count);
       }),
     serve(tasks, more = {}) {
-      const onError = (error) => troubles.push(error);
+      const onError = (error) => serverErrors.push(error);
       const server = serveQueue(tasks, { ...options, onError, ...more });
       onTestFinished(() => server.close(0));
       return server;
@@ -114,4 +114,4 @@ export const valuesOf = (operations) => Promise.all(operations.map((call) => cal
 export const upTo = (length) => Array.from({ length }, (_, i) => i);
 
 /** The messages of what an `onError` got, as one text. */
-export const told = (troubles) => troubles.map(({ message }) => message).join('\n');
+export const messagesOf = (serverErrors) => serverErrors.map(({ message }) => message).join('\n');

@@ -6,7 +6,7 @@ import { AsyncContext, AsyncFunction, InvocableFunction2, remoteTasks } from 'in
 import { QueueDispatcher } from 'invocables/bullmq';
 import { onTestFinished } from 'vitest';
 import { recorder } from '../../support/recorder.js';
-import { cable } from './tcp-proxy.js';
+import { tcpProxy } from './tcp-proxy.js';
 import { temporaryFolder } from './programs.js';
 import { redisWithApp, REFUSALS } from './refusals.js';
 import { rig, statistic } from './rig.js';
@@ -18,7 +18,7 @@ const SERVER = { concurrency: 5, maxOutage: 600, lockDuration: 1_000, maxStalled
 export async function createWorld() {
   // Without fsync, each write reaches the file before it is answered, and survives a SIGKILL.
   const { redis, connection } = await redisWithApp({ appendonly: 'yes', appendfsync: 'no' });
-  const cables = await Promise.all([0, 1, 2].map(() => cable(redis)));
+  const cables = await Promise.all([0, 1, 2].map(() => tcpProxy(redis)));
   const through = (i) => ({ ...connection, port: cables[i].connection.port });
   const callerOptions = { connection: through(2), maxOutage: 1_000, onError() {} };
   const { admin, queue, context, dispatcher } = rig(redis, callerOptions);

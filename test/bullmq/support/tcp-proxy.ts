@@ -3,7 +3,7 @@ import { connect, createServer } from 'node:net';
 import { onTestFinished } from 'vitest';
 
 /** A way to Redis that a test can cut, or make silent. */
-export async function cable(redis) {
+export async function tcpProxy(redis) {
   /** Each has its two sockets, and a role: `'commands'`, `'subscriber'` or `'blocking'`. */
   const lines = new Set();
   const withRole = (role) => [...lines].filter((line) => !role || line.role === role);

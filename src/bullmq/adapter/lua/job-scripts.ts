@@ -13,7 +13,7 @@ const REACH = 1_000;
  * A full Redis refuses a script only if its first write takes memory. So a script that must work
  * then begins with a write that takes none, such as PEXPIRE or DEL.
  */
-export const SCRIPTS = {
+export const JOB_SCRIPTS = {
   // KEYS: events, active, stalled, then each job and its reply. ARGV: whether a full Redis may
   // refuse this, the longest retention, then for each job its id, token, reply, retention and
   // channel, and if it was submitted, when that was. Gives 0 for each failure that nobody listens for.

@@ -1,4 +1,4 @@
-import { SCRIPTS } from './job-scripts.js';
+import { JOB_SCRIPTS } from './job-scripts.js';
 
 /**
  * An id is taken while it has a job or a reply. Its submission is a field of the job, and then a key
@@ -74,7 +74,7 @@ export const SUBMISSION_SCRIPTS = {
   // KEYS: as for withdrawJobs, with one job. ARGV: the start of BullMQ's keys, the reply, the
   // servers' channel, the job's id and its channel.
   withdrawSubmitted: `${LOOK}
-    local function withdraw(ARGV) ${SCRIPTS.withdrawJobs}
+    local function withdraw(ARGV) ${JOB_SCRIPTS.withdrawJobs}
     end
     local reply, text, id = KEYS[5], ARGV[2], ARGV[4]
     local status, submission = look(KEYS[4], reply)

@@ -2,21 +2,21 @@ import { err } from 'neverthrow';
 import { CancelledError, InvocableError } from '../../../errors.js';
 import type { Job } from '../../../job/dispatcher.js';
 import type { Outcome } from '../../../outcome.js';
-import { conflict, type Errand } from './requests.js';
-import { readReply, taskNameOf } from '../../protocol/messages.js';
 import type { JobStatus } from '../../options/job-options.js';
-import type { Link } from '../queue-connection.js';
-import { isOfTask, type Standing } from '../../protocol/fingerprint.js';
+import { isOfTask, type SubmittedState } from '../../protocol/fingerprint.js';
+import { readReply, taskNameOf } from '../../protocol/messages.js';
+import type { QueueConnection } from '../queue-connection.js';
+import { conflictError, type JobRequest } from './requests.js';
 
 const UNFINISHED: readonly JobStatus[] = ['delayed', 'waiting', 'running'];
 
 /** One wait for a submitted job. It listens first and looks then, so that it misses no reply. */
-export class Attachment implements Errand {
+export class AttachRequest implements JobRequest {
   readonly kind = 'attach';
   readonly job: Job;
   readonly jobId: string;
   /** Whether Redis has shown it the job, unfinished. */
-  seen = false;
+  confirmed = false;
   /** Tells the desk that the wait is over. */
   onEnd: (() => void) | undefined;
   readonly #id: string;
@@ -36,42 +36,42 @@ export class Attachment implements Errand {
     this.#maxBytes = maxBytes;
   }
 
-  async send(link: Link): Promise<void> {
+  async send(connection: QueueConnection): Promise<void> {
     this.#held ??= [];
-    for (let opening = 0; opening !== link.openings && !this.job.ended;) {
-      opening = link.openings;
-      await link.subscribe(this.jobId);
-      await this.take((await link.find([this.jobId]))[0]!, link);
+    for (let subscribedAt = 0; subscribedAt !== connection.readyCount && !this.job.ended;) {
+      subscribedAt = connection.readyCount;
+      await connection.subscribe(this.jobId);
+      await this.take((await connection.find([this.jobId]))[0]!, connection);
     }
   }
 
   /** Takes a message of the job's channel. An empty one says that the reply is stored. */
-  hear(text: string, link: Link): void {
+  onMessage(text: string, connection: QueueConnection): void {
     if (this.#held) this.#held.push(text);
     else if (text) this.#receive(text);
     // If Redis fails, a poll tries again.
-    else this.#fetch(link).catch(() => {});
+    else this.#fetch(connection).catch(() => {});
   }
 
   /** Takes what Redis says of the job. Rejects if its reply cannot be fetched. */
-  async take([status, submission]: Standing, link: Link): Promise<void> {
+  async take([status, submission]: SubmittedState, connection: QueueConnection): Promise<void> {
     if (submission && this.#submission && submission !== this.#submission) return this.#unknown();
     if (submission && !this.#submission && !isOfTask(submission, this.#task)) {
-      return this.#end(err(conflict(this.#id, 'another task')));
+      return this.#end(err(conflictError(this.#id, 'another task')));
     }
     this.#submission ??= submission;
     const held = this.#held ?? [];
     this.#held = undefined;
-    for (const text of held) this.hear(text, link);
-    if (UNFINISHED.includes(status)) return void (this.seen = true);
+    for (const text of held) this.onMessage(text, connection);
+    if (UNFINISHED.includes(status)) return void (this.confirmed = true);
     // Messages come over the other connection, and must not be overtaken.
-    if (this.seen) await link.catchUp();
-    if (status === 'unknown' || !(await this.#fetch(link))) this.#unknown();
+    if (this.confirmed) await connection.catchUp();
+    if (status === 'unknown' || !(await this.#fetch(connection))) this.#unknown();
   }
 
   /** Resolves `false` if Redis has no reply. */
-  async #fetch(link: Link): Promise<boolean> {
-    const text = this.job.ended ? null : await link.read(this.jobId);
+  async #fetch(connection: QueueConnection): Promise<boolean> {
+    const text = this.job.ended ? null : await connection.read(this.jobId);
     if (text) this.#receive(text);
     return !!text;
   }

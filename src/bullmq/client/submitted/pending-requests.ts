@@ -1,172 +1,174 @@
 import { InvocableError } from '../../../errors.js';
 import type { CallInfo } from '../../../job/call-info.js';
-import { Attachment } from './attach-request.js';
-import { Caller } from '../connector.js';
-import type { Errand } from './requests.js';
-import type { Clock, Link } from '../queue-connection.js';
-import { Outbox } from '../outbox.js';
 import type { QueueSettings } from '../../options/queue-options.js';
-import { Rota } from '../poll-cursor.js';
-import { unavailable } from '../unavailable-error.js';
+import { Connector } from '../connector.js';
+import { Outbox } from '../outbox.js';
+import { PollCursor } from '../poll-cursor.js';
+import type { QueueConnection, RedisTime } from '../queue-connection.js';
+import { unavailableError } from '../unavailable-error.js';
+import { AttachRequest } from './attach-request.js';
+import type { JobRequest } from './requests.js';
 
 /** The errands that are under way for one job. */
-interface File {
-  readonly submits: Set<Errand>;
+interface RequestsForJob {
+  readonly submits: Set<JobRequest>;
   /** These wait for the submissions, so that they find the job. */
-  readonly held: Set<Errand>;
-  readonly attachments: Set<Attachment>;
+  readonly held: Set<JobRequest>;
+  readonly attaches: Set<AttachRequest>;
 }
 
 /** The calls of `submit` whose job was sent, by this attempt or an earlier one. */
-const sent = new WeakSet<CallInfo>();
+const sentSubmits = new WeakSet<CallInfo>();
 
 /** Runs the errands for submitted jobs, on a link of its own. */
-export class Desk {
+export class PendingRequests {
   readonly #settings: QueueSettings;
-  readonly #caller: Caller;
-  readonly #errands = new Set<Errand>();
-  readonly #files = new Map<string, File>();
-  readonly #attachments = new Set<Attachment>();
-  readonly #toPoll = new Rota(this.#attachments);
+  readonly #connector: Connector;
+  readonly #requests = new Set<JobRequest>();
+  readonly #byJob = new Map<string, RequestsForJob>();
+  readonly #attaches = new Set<AttachRequest>();
+  readonly #pollCursor = new PollCursor(this.#attaches);
   /** One for each kind, since a Redis that refuses one kind may take the others. */
-  readonly #outboxes = new Map<Errand['kind'], Outbox<Errand>>();
-  #link: Link | undefined;
+  readonly #outboxes = new Map<JobRequest['kind'], Outbox<JobRequest>>();
+  #connection: QueueConnection | undefined;
   /** Set once no more errands are taken. It resolves `close`. */
   #closing: (() => void) | undefined;
 
   constructor(settings: QueueSettings) {
     this.#settings = settings;
-    this.#caller = new Caller(settings);
+    this.#connector = new Connector(settings);
   }
 
-  add(errand: Errand): void {
-    const { job, jobId } = errand;
+  add(request: JobRequest): void {
+    const { job, jobId } = request;
     if (this.#closing) return job.reject(closedError());
-    job.onAbort = () => this.#forget(errand);
-    this.#errands.add(errand);
+    job.onAbort = () => this.#forget(request);
+    this.#requests.add(request);
     this.#connect().hold(true);
 
-    let file = this.#files.get(jobId);
-    file ??= { submits: new Set(), held: new Set(), attachments: new Set() };
-    this.#files.set(jobId, file);
-    if (errand instanceof Attachment) {
-      errand.onEnd = () => this.#forget(errand);
-      file.attachments.add(errand);
-      this.#attachments.add(errand);
+    let forJob = this.#byJob.get(jobId);
+    forJob ??= { submits: new Set(), held: new Set(), attaches: new Set() };
+    this.#byJob.set(jobId, forJob);
+    if (request instanceof AttachRequest) {
+      request.onEnd = () => this.#forget(request);
+      forJob.attaches.add(request);
+      this.#attaches.add(request);
     }
-    if (errand.kind === 'submit') file.submits.add(errand);
-    else if (file.submits.size) return void file.held.add(errand);
-    this.#post(errand);
+    if (request.kind === 'submit') forJob.submits.add(request);
+    else if (forJob.submits.size) return void forJob.held.add(request);
+    this.#send(request);
   }
 
   /** Fails the attachments, and lets the other errands finish. */
   close(): Promise<void> {
     return new Promise((resolve) => {
       this.#closing = resolve;
-      for (const attachment of this.#attachments) this.#fail(attachment, '');
-      if (!this.#errands.size) this.#disconnect();
+      for (const attach of this.#attaches) this.#fail(attach, '');
+      if (!this.#requests.size) this.#disconnect();
     });
   }
 
-  #connect(): Link {
-    const link: Link = (this.#link ??= this.#caller.connect({
+  #connect(): QueueConnection {
+    const connection: QueueConnection = (this.#connection ??= this.#connector.connect({
       ready: () => this.#resume(),
       message: (jobId, text) => {
-        for (const each of this.#files.get(jobId)?.attachments ?? []) each.hear(text, link);
+        for (const each of this.#byJob.get(jobId)?.attaches ?? []) each.onMessage(text, connection);
       },
-      tick: () => void link.poll(() => this.#findMissed(link)),
+      tick: () => void connection.poll(() => this.#findMissed(connection)),
       flushed() {},
       lost: (cause) => this.#disconnect(cause),
     }));
-    return link;
+    return connection;
   }
 
-  #post(errand: Errand): void {
-    const outbox = this.#outboxes.get(errand.kind) ?? this.#openOutbox(this.#link!);
-    this.#outboxes.set(errand.kind, outbox);
-    outbox.add(errand);
+  #send(request: JobRequest): void {
+    const outbox = this.#outboxes.get(request.kind) ?? this.#openOutbox(this.#connection!);
+    this.#outboxes.set(request.kind, outbox);
+    outbox.add(request);
   }
 
-  #openOutbox(link: Link): Outbox<Errand> {
-    let clock: Clock | undefined;
-    const readClock = async (): Promise<unknown> => (clock = await link.clock());
-    return new Outbox<Errand>(link, this.#settings.maxOutage, {
+  #openOutbox(connection: QueueConnection): Outbox<JobRequest> {
+    let redisTime: RedisTime | undefined;
+    const readRedisTime = async (): Promise<unknown> => (redisTime = await connection.redisTime());
+    return new Outbox<JobRequest>(connection, this.#settings.maxOutage, {
       sizeOf: ({ size = 0 }) => size,
-      prepare: (errands) => (errands.some((each) => each.needsClock) ? readClock() : undefined),
-      send(errand) {
-        if (errand.kind === 'submit') sent.add(errand.job.call);
-        return errand.send(link, clock);
+      prepare: (requests) =>
+        requests.some((each) => each.needsRedisTime) ? readRedisTime() : undefined,
+      send(request) {
+        if (request.kind === 'submit') sentSubmits.add(request.job.call);
+        return request.send(connection, redisTime);
       },
-      taken: (errand) => {
-        this.#caller.logTrouble();
-        if (errand.job.ended) this.#forget(errand);
+      taken: (request) => {
+        this.#connector.logDeferredError();
+        if (request.job.ended) this.#forget(request);
       },
-      refused: (errand, cause) => this.#fail(errand, `Redis refused this ${errand.kind}`, cause),
+      refused: (request, cause) => this.#fail(request, `Redis refused this ${request.kind}`, cause),
     });
   }
 
   #resume(): void {
-    this.#caller.logTrouble();
-    for (const attachment of this.#attachments) if (attachment.seen) this.#post(attachment);
+    this.#connector.logDeferredError();
+    for (const attach of this.#attaches) if (attach.confirmed) this.#send(attach);
     for (const outbox of this.#outboxes.values()) void outbox.flush();
   }
 
   /** Finds the replies whose message was missed, and the jobs that will never have one. */
-  async #findMissed(link: Link): Promise<void> {
-    const attachments = this.#toPoll.next().filter(({ seen }) => seen);
-    if (!attachments.length) return;
-    const standings = await link.find(attachments.map(({ jobId }) => jobId));
-    await Promise.all(attachments.map((each, i) => each.take(standings[i]!, link)));
+  async #findMissed(connection: QueueConnection): Promise<void> {
+    const attaches = this.#pollCursor.next().filter(({ confirmed }) => confirmed);
+    if (!attaches.length) return;
+    const states = await connection.find(attaches.map(({ jobId }) => jobId));
+    await Promise.all(attaches.map((each, i) => each.take(states[i]!, connection)));
   }
 
-  #forget(errand: Errand): void {
-    if (!this.#errands.delete(errand)) return;
-    this.#outboxes.get(errand.kind)?.delete(errand);
-    const file = this.#files.get(errand.jobId);
-    if (file) this.#unfile(errand, file);
-    if (this.#errands.size) return;
-    this.#toPoll.rewind();
+  #forget(request: JobRequest): void {
+    if (!this.#requests.delete(request)) return;
+    this.#outboxes.get(request.kind)?.delete(request);
+    const forJob = this.#byJob.get(request.jobId);
+    if (forJob) this.#removeFromJob(request, forJob);
+    if (this.#requests.size) return;
+    this.#pollCursor.rewind();
     if (this.#closing) this.#disconnect();
-    else this.#link?.hold(false);
+    else this.#connection?.hold(false);
   }
 
-  #unfile(errand: Errand, { submits, held, attachments }: File): void {
-    held.delete(errand);
-    if (errand instanceof Attachment) {
-      this.#attachments.delete(errand);
-      attachments.delete(errand);
-      if (!attachments.size && this.#link?.openings) this.#link.unsubscribe(errand.jobId);
-    } else if (submits.delete(errand) && !submits.size && this.#link) {
-      for (const waiting of held) this.#post(waiting);
+  #removeFromJob(request: JobRequest, { submits, held, attaches }: RequestsForJob): void {
+    held.delete(request);
+    if (request instanceof AttachRequest) {
+      this.#attaches.delete(request);
+      attaches.delete(request);
+      if (!attaches.size && this.#connection?.readyCount)
+        this.#connection.unsubscribe(request.jobId);
+    } else if (submits.delete(request) && !submits.size && this.#connection) {
+      for (const waiting of held) this.#send(waiting);
       held.clear();
     }
-    if (!submits.size && !attachments.size) this.#files.delete(errand.jobId);
+    if (!submits.size && !attaches.size) this.#byJob.delete(request.jobId);
   }
 
-  #fail(errand: Errand, what: string, cause?: Error): void {
-    if (!this.#errands.has(errand)) return;
-    const { job, kind } = errand;
-    if (cause) this.#caller.dropTrouble();
-    if (this.#closing) job.reject(closedError(errand, cause));
-    else job.reject(unavailable(what, kind !== 'submit' || sent.has(job.call), cause));
-    this.#forget(errand);
+  #fail(request: JobRequest, what: string, cause?: Error): void {
+    if (!this.#requests.has(request)) return;
+    const { job, kind } = request;
+    if (cause) this.#connector.dropDeferredError();
+    if (this.#closing) job.reject(closedError(request, cause));
+    else job.reject(unavailableError(what, kind !== 'submit' || sentSubmits.has(job.call), cause));
+    this.#forget(request);
   }
 
   #disconnect(cause?: Error): void {
-    this.#link?.close();
-    this.#link = undefined;
+    this.#connection?.close();
+    this.#connection = undefined;
     this.#outboxes.clear();
-    for (const errand of this.#errands) this.#fail(errand, 'Redis is unreachable', cause);
+    for (const request of this.#requests) this.#fail(request, 'Redis is unreachable', cause);
     this.#closing?.();
   }
 }
 
-function closedError(errand?: Errand, cause?: Error): InvocableError {
+function closedError(request?: JobRequest, cause?: Error): InvocableError {
   let message = 'The QueueDispatcher is closed. Use an open one.';
-  if (errand?.kind === 'attach') {
+  if (request?.kind === 'attach') {
     message = 'The QueueDispatcher was closed. The job stays in Redis, and another can attach.';
-  } else if (errand) {
-    message = `The QueueDispatcher was closed before Redis answered this ${errand.kind}. Repeat it.`;
+  } else if (request) {
+    message = `The QueueDispatcher was closed before Redis answered this ${request.kind}. Repeat it.`;
   }
   return new InvocableError('closed', message, cause && { cause });
 }

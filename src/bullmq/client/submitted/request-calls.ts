@@ -3,74 +3,80 @@ import { AsyncContext } from '../../../context/async-context.js';
 import type { Operation } from '../../../context/call/operation.js';
 import { policyOf, type RetryOptions } from '../../../context/run/retry.js';
 import type { Settings } from '../../../context/settings.js';
-import type { Controls } from '../../../context/start-options.js';
+import type { CheckedOptions } from '../../../context/start-options.js';
 import { begin, readMain } from '../../../context/start.js';
 import { isInvocableError } from '../../../errors.js';
 import type { AnyFunction } from '../../../invocables/invocable.js';
 import type { Job } from '../../../job/dispatcher.js';
-import { Attachment } from './attach-request.js';
-import type { Desk } from './pending-requests.js';
-import { statusErrand, submitErrand, withdrawErrand, type Due, type Errand } from './requests.js';
 import { checkId, readJobOptions, type SubmitOptions } from '../../options/job-options.js';
 import { submittedJobId } from '../../protocol/fingerprint.js';
+import { AttachRequest } from './attach-request.js';
+import type { PendingRequests } from './pending-requests.js';
+import {
+  statusRequest,
+  submitRequest,
+  withdrawRequest,
+  type Due,
+  type JobRequest,
+} from './requests.js';
 
 const DAY = 86_400_000;
 
-const ERRANDS = { status: statusErrand, withdraw: withdrawErrand };
+const REQUESTS = { status: statusRequest, withdraw: withdrawRequest };
 
 type Started = Operation<unknown, unknown>;
 
 /** Starts the calls of `submit`, `attach`, `status` and `withdraw`, whose Main is an errand. */
-export class JobCalls {
-  readonly #desk: Desk;
+export class RequestCalls {
+  readonly #pendingRequests: PendingRequests;
   readonly #maxBytes: number;
 
-  constructor(desk: Desk, maxBytes: number) {
-    this.#desk = desk;
+  constructor(pendingRequests: PendingRequests, maxBytes: number) {
+    this.#pendingRequests = pendingRequests;
     this.#maxBytes = maxBytes;
   }
 
   submit(main: object, options: SubmitOptions): Started {
     const { fn, args } = readMain(main);
     const { id: given, runAfter, retention, ...controls } = readJobOptions('submit', options);
-    const booking = {
+    const settings = {
       due: dueOf(runAfter),
       retention: retention ?? DAY,
       dropsValue: main.constructor.name.startsWith('InvocableAction'),
     };
-    return this.#begin('submit', fn, args, controls as Controls, (job) => {
+    return this.#begin('submit', fn, args, controls as CheckedOptions, (job) => {
       const id = given ?? job.id;
-      return submitErrand(job, submittedJobId(id), { ...booking, id }, this.#maxBytes);
+      return submitRequest(job, submittedJobId(id), { ...settings, id }, this.#maxBytes);
     });
   }
 
-  attach(task: unknown, id: string, options: Controls): Started {
+  attach(task: unknown, id: string, options: CheckedOptions): Started {
     checkFunction(task, 'task');
     checkId(id, 'id');
-    const errandOf = (job: Job): Errand =>
-      new Attachment(job, submittedJobId(id), id, this.#maxBytes);
+    const requestOf = (job: Job): JobRequest =>
+      new AttachRequest(job, submittedJobId(id), id, this.#maxBytes);
     const controls = readJobOptions('attach', options);
-    return this.#begin('attach', task as AnyFunction, [id], controls, errandOf);
+    return this.#begin('attach', task as AnyFunction, [id], controls, requestOf);
   }
 
-  ask(kind: keyof typeof ERRANDS, id: string, options: Controls): Started {
+  request(kind: keyof typeof REQUESTS, id: string, options: CheckedOptions): Started {
     checkId(id, 'id');
     const controls = readJobOptions(kind, options);
-    const errandOf = (job: Job): Errand => ERRANDS[kind](job, submittedJobId(id));
-    return this.#begin(kind, () => {}, [id], controls, errandOf);
+    const requestOf = (job: Job): JobRequest => REQUESTS[kind](job, submittedJobId(id));
+    return this.#begin(kind, () => {}, [id], controls, requestOf);
   }
 
   #begin(
-    kind: Errand['kind'],
+    kind: JobRequest['kind'],
     fn: AnyFunction,
     args: readonly unknown[],
-    controls: Controls,
-    errandOf: (job: Job) => Errand,
+    controls: CheckedOptions,
+    requestOf: (job: Job) => JobRequest,
   ): Started {
     const context = AsyncContext.settingsOf(controls.context ?? AsyncContext.default);
     const settings: Settings = {
       ...context,
-      dispatcher: { name: 'queue', dispatch: (job) => this.#desk.add(errandOf(job)) },
+      dispatcher: { name: 'queue', dispatch: (job) => this.#pendingRequests.add(requestOf(job)) },
       // A wait may last for hours, and is no work.
       limit: kind === 'attach' ? undefined : context.limit,
     };

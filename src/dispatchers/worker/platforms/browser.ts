@@ -1,4 +1,4 @@
-import { PROTOCOL, type Hello } from '../wire/protocol.js';
+import { PROTOCOL, type Handshake } from '../wire/protocol.js';
 import { browserClock } from './browser-clock.js';
 import type { Platform } from './platform.js';
 
@@ -64,11 +64,11 @@ export const browser: Platform = {
     close: () => port.close(),
   }),
 
-  greet() {
+  sendHandshake() {
     if (!scope.WorkerGlobalScope) return;
     // Next's edge build warns of the bare name.
     const { port1, port2 } = new globalThis.MessageChannel();
-    scope.postMessage({ invocables: PROTOCOL, port: port2 } satisfies Hello, [port2]);
+    scope.postMessage({ invocables: PROTOCOL, port: port2 } satisfies Handshake, [port2]);
     return port1;
   },
 

@@ -15,7 +15,7 @@ export interface Clock {
 export const LONGEST_DELAY = 2 ** 31 - 1;
 
 /** Resolves when `promise` does, or after `ms`. */
-export function within(clock: Clock, ms: number, promise: Promise<unknown>): Promise<unknown> {
+export function raceTimer(clock: Clock, ms: number, promise: Promise<unknown>): Promise<unknown> {
   let stop: () => void;
   const late = new Promise<void>((resolve) => (stop = clock.timer(ms, resolve)));
   return Promise.race([promise, late]).finally(() => stop());

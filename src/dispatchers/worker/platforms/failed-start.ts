@@ -1,6 +1,6 @@
 import { fromThrown } from '../../../outcome.js';
-import { wrap } from '../wire/serialize.js';
 import { PROTOCOL, type FailedStart } from '../wire/protocol.js';
+import { serialize } from '../wire/serialize.js';
 import { browserClock } from './browser-clock.js';
 
 /**
@@ -11,16 +11,16 @@ import { browserClock } from './browser-clock.js';
 export function watchStart(): () => void {
   if (!('DedicatedWorkerGlobalScope' in globalThis)) return () => {};
   let watching = true;
-  const tell = (event: PromiseRejectionEvent): void =>
+  const report = (event: PromiseRejectionEvent): void =>
     // A turn later, when the worker's own listeners have had their say.
     browserClock.nextTurn(() => {
       if (!watching || event.defaultPrevented) return;
-      const cause = wrap(fromThrown(event.reason)._unsafeUnwrapErr()).parcel;
+      const cause = serialize(fromThrown(event.reason)._unsafeUnwrapErr()).serialized;
       postMessage({ invocables: PROTOCOL, cause } satisfies FailedStart);
     });
-  addEventListener('unhandledrejection', tell);
+  addEventListener('unhandledrejection', report);
   return () => {
     watching = false;
-    removeEventListener('unhandledrejection', tell);
+    removeEventListener('unhandledrejection', report);
   };
 }

@@ -106,8 +106,8 @@ export function createNodePlatform(process: NodeJS.Process): Platform {
       };
     },
 
-    greet() {
-      if (!threads.parentPort) return browser.greet();
+    sendHandshake() {
+      if (!threads.parentPort) return browser.sendHandshake();
       const { port1, port2 } = new threads.MessageChannel();
       threads.parentPort.postMessage({ invocables: PROTOCOL, port: port2 }, [port2]);
       return port1 as unknown as MessagePort;

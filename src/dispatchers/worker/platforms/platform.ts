@@ -21,7 +21,7 @@ export interface NativeThread {
 }
 
 export interface ThreadEvents {
-  /** Gets whatever the thread posts on the worker's own channel, `Hello` among it. */
+  /** Gets whatever the thread posts on the worker's own channel, `Handshake` among it. */
   onMessage(message: unknown): void;
   /** The thread did not load, or has ended. */
   onExit(cause: unknown, exitCode?: number): void;
@@ -46,8 +46,8 @@ export interface Platform {
     port: MessagePort,
     side: 'pool' | 'thread',
   ): Port<Out, In>;
-  /** Within a thread: sends the pool a `Hello`, and returns the port that stays here. */
-  greet(): MessagePort | undefined;
+  /** Within a thread: sends the pool a `Handshake`, and returns the port that stays here. */
+  sendHandshake(): MessagePort | undefined;
   /** Within a thread: returns a function that sends on whatever has been printed so far. */
   watchOutput(): () => void;
   /** Within a thread: calls `listener` at a crash that the pool would not learn of otherwise. */

@@ -5,7 +5,7 @@ import { prepareTask, type Task } from './task.js';
 export class Backlog {
   /** How many wait, not counting those that were aborted. */
   size = 0;
-  readonly #served: boolean;
+  readonly #hasWorkerModule: boolean;
   readonly #onShrink: () => void;
   /** An array and an index, since a linked list would cost an object for each job. */
   #jobs: (Job | undefined)[] = [];
@@ -14,8 +14,8 @@ export class Backlog {
   #front: Task[] = [];
   #order = 0;
 
-  constructor(served: boolean, onShrink: () => void) {
-    this.#served = served;
+  constructor(hasWorkerModule: boolean, onShrink: () => void) {
+    this.#hasWorkerModule = hasWorkerModule;
     this.#onShrink = onShrink;
   }
 
@@ -66,7 +66,7 @@ export class Backlog {
     this.#jobs[this.#next++] = undefined;
     if (job.ended) return;
     try {
-      this.#front.push(prepareTask(job, this.#order++, this.#served));
+      this.#front.push(prepareTask(job, this.#order++, this.#hasWorkerModule));
     } catch (error) {
       job.reject(error);
       this.#shrink();

@@ -1,38 +1,38 @@
 import type { Job } from '../../../job/dispatcher.js';
-import { Claims, MOST_AHEAD } from '../wire/claims.js';
+import { Claims, MAX_IN_FLIGHT } from '../wire/claims.js';
 import * as protocol from '../wire/protocol.js';
 import type { Batch, ToThread } from '../wire/protocol.js';
-import { Tally } from '../wire/shared-results.js';
+import { SharedResults } from '../wire/shared-results.js';
 import type { Task } from './task.js';
 
 /** A thread holds about this much work, which bounds how far a task can fall out of order. */
 const AHEAD_MS = 4;
 
 /** The tasks that one thread holds, their tickets, and the memory shared with it about them. */
-export class Ledger {
+export class InFlightTasks {
   /** Sent and not answered, oldest first. */
   tasks: Task[] = [];
-  readonly tally: Tally | undefined;
+  readonly sharedResults: SharedResults | undefined;
   readonly #claims: Claims | undefined;
-  #ticket = 0;
+  #lastTaskId = 0;
 
   constructor(batches: boolean) {
     this.#claims = batches ? new Claims() : undefined;
-    this.tally = batches ? new Tally() : undefined;
+    this.sharedResults = batches ? new SharedResults() : undefined;
   }
 
   /** The message that gives the thread its side of the shared memory, if there is any. */
-  get share(): ToThread | undefined {
-    return this.#claims && [protocol.SHARE, this.#claims.buffer, this.tally!.buffer];
+  get shareMemoryMessage(): ToThread | undefined {
+    return this.#claims && [protocol.SHARE_MEMORY, this.#claims.buffer, this.sharedResults!.buffer];
   }
 
   /** How many more tasks the thread should get now. It is topped up when half are done. */
   get room(): number {
-    const fitting = Math.floor(((this.#claims?.pace ?? 0) * AHEAD_MS) / 1000);
-    const most = Math.max(1, Math.min(fitting, MOST_AHEAD));
+    const fitting = Math.floor(((this.#claims?.rate ?? 0) * AHEAD_MS) / 1000);
+    const most = Math.max(1, Math.min(fitting, MAX_IN_FLIGHT));
     if (!this.tasks.length) return most;
     // Tickets that were taken back leave gaps, so count from the oldest that is held.
-    const span = protocol.ticketsBetween(this.tasks[0]!.ticket, this.#ticket) + 1;
+    const span = protocol.taskIdsBetween(this.tasks[0]!.taskId, this.#lastTaskId) + 1;
     return span * 2 <= most ? most - span : 0;
   }
 
@@ -43,20 +43,20 @@ export class Ledger {
 
   /** Gives each task a ticket, and returns the message that carries them. */
   offer(tasks: readonly Task[]): Batch {
-    const batch: Batch = [protocol.RUN, protocol.nextTicket(this.#ticket)];
+    const batch: Batch = [protocol.RUN, protocol.nextTaskId(this.#lastTaskId)];
     for (const task of tasks) {
-      const { code, envelope, job } = task;
-      task.ticket = this.#ticket = protocol.nextTicket(this.#ticket);
-      this.#claims?.offer(task.ticket);
-      if (envelope) batch.push(code, protocol.IN_ENVELOPE, envelope);
+      const { code, serializedArgs, job } = task;
+      task.taskId = this.#lastTaskId = protocol.nextTaskId(this.#lastTaskId);
+      this.#claims?.offer(task.taskId);
+      if (serializedArgs) batch.push(code, protocol.ARGS_SERIALIZED, serializedArgs);
       else batch.push(code, job.args.length, ...job.args);
     }
     return batch;
   }
 
   /** A thread answers in order, so a ticket that is not the oldest has been forgotten. */
-  running(ticket: number): Task | undefined {
-    return this.tasks[0]?.ticket === ticket ? this.tasks[0] : undefined;
+  running(taskId: number): Task | undefined {
+    return this.tasks[0]?.taskId === taskId ? this.tasks[0] : undefined;
   }
 
   find(job: Job): Task | undefined {
@@ -91,18 +91,18 @@ export class Ledger {
   }
 
   /** Forgets every task, and lets no more begin. The `lost` ones cannot be sent again. */
-  clear(): { unbegun: Task[]; lost: Task[] } {
-    const unbegun: Task[] = [];
+  clear(): { notStarted: Task[]; lost: Task[] } {
+    const notStarted: Task[] = [];
     const lost: Task[] = [];
     for (const task of this.tasks.splice(0).reverse()) {
-      const unread = this.#claim(task) && task.ticket !== this.#claims!.announced;
-      const intact = unread && !task.moves?.moved.size;
-      if (!task.job.ended) (intact ? unbegun : lost).push(task);
+      const unread = this.#claim(task) && task.taskId !== this.#claims!.announced;
+      const intact = unread && !task.transfers?.moved.size;
+      if (!task.job.ended) (intact ? notStarted : lost).push(task);
     }
-    return { unbegun, lost };
+    return { notStarted, lost };
   }
 
   #claim(task: Task): boolean {
-    return !!this.#claims?.take(task.ticket);
+    return !!this.#claims?.take(task.taskId);
   }
 }

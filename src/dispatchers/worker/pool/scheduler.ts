@@ -1,11 +1,11 @@
 import type { Job } from '../../../job/dispatcher.js';
 import { fire, List, type Listeners } from '../../../primitives/list.js';
 import { waitForDrain } from '../../../primitives/wait-for.js';
-import { within, type Clock } from '../platforms/clock.js';
+import { raceTimer, type Clock } from '../platforms/clock.js';
 import { Backlog } from './backlog.js';
-import { Crew, type CrewConfig } from './thread-manager.js';
 import { startError, type Exit } from './pool-errors.js';
 import type { Task } from './task.js';
+import { ThreadManager, type ThreadManagerConfig } from './thread-manager.js';
 import type { Thread, ThreadOwner } from './thread.js';
 
 /** A thread that has been silent for this long is on a long task, and loses those behind it. */
@@ -14,9 +14,9 @@ const LONG_TASK_MS = 10;
 /** How long a close with a time limit waits past it, for threads that were told to end. */
 const ENDING_MS = 200;
 
-export interface PoolConfig extends CrewConfig {
+export interface PoolConfig extends ThreadManagerConfig {
   /** Whether the threads know tasks by name. */
-  readonly served: boolean;
+  readonly hasWorkerModule: boolean;
 }
 
 /** Decides which thread gets which task. */
@@ -24,11 +24,11 @@ export class Scheduler implements ThreadOwner {
   readonly #config: PoolConfig;
   readonly #clock: Clock;
   readonly #backlog: Backlog;
-  readonly #crew: Crew;
+  readonly #threadManager: ThreadManager;
   /** Told when no caller waits. */
   readonly #drainListeners: Listeners = new List();
   /** Told when no aborted task runs either. */
-  readonly #restListeners: Listeners = new List();
+  readonly #idleListeners: Listeners = new List();
   #busy = false;
   #dueSoon = false;
   #dueNextTurn = false;
@@ -36,24 +36,24 @@ export class Scheduler implements ThreadOwner {
   constructor(config: PoolConfig) {
     this.#config = config;
     this.#clock = config.platform.clock;
-    this.#backlog = new Backlog(config.served, () => this.#scheduleSoon());
-    this.#crew = new Crew(config, this);
-    this.#crew.grow(0);
-    if (this.#crew.failure) this.#scheduleSoon();
+    this.#backlog = new Backlog(config.hasWorkerModule, () => this.#scheduleSoon());
+    this.#threadManager = new ThreadManager(config, this);
+    this.#threadManager.grow(0);
+    if (this.#threadManager.failure) this.#scheduleSoon();
   }
 
   add(job: Job): void {
     this.#backlog.add(job);
     if (!this.#busy) {
       this.#busy = true;
-      this.#crew.wake();
+      this.#threadManager.wake();
     }
     this.#scheduleSoon();
   }
 
   ready(): Promise<void> {
     this.#scheduleSoon();
-    return this.#crew.ready();
+    return this.#threadManager.ready();
   }
 
   /** Waits up to `ms` for the calls, cancels those that are left, and ends the threads. */
@@ -62,14 +62,18 @@ export class Scheduler implements ThreadOwner {
     const { terminateAfter } = this.#config;
     const deadline = clock.now() + Math.max(0, ms) + terminateAfter;
     // The limit is the user's, so their fake timers can bring it on. It also passes without them.
-    if (ms > 0) await within(clock, ms, waitForDrain(!this.#busy, this.#drainListeners, ms));
+    if (ms > 0) await raceTimer(clock, ms, waitForDrain(!this.#busy, this.#drainListeners, ms));
 
-    this.#crew.dismiss();
+    this.#threadManager.stopStarting();
     this.#cancelAll();
-    await within(clock, terminateAfter, this.#rest());
+    await raceTimer(clock, terminateAfter, this.#whenIdle());
 
     // A thread that is blocked in native code cannot end until that returns.
-    await within(clock, Math.max(0, deadline - clock.now()) + ENDING_MS, this.#crew.terminate());
+    await raceTimer(
+      clock,
+      Math.max(0, deadline - clock.now()) + ENDING_MS,
+      this.#threadManager.terminate(),
+    );
   }
 
   onChange(): void {
@@ -88,25 +92,25 @@ export class Scheduler implements ThreadOwner {
   }
 
   onEnd(thread: Thread, unreported?: Exit): void {
-    this.#crew.remove(thread, unreported);
+    this.#threadManager.remove(thread, unreported);
     this.#scheduleSoon();
   }
 
   get #threads(): readonly Thread[] {
-    return this.#crew.threads;
+    return this.#threadManager.threads;
   }
 
   #cancelAll(): void {
     // Taken back first, so that none begins while the one before it is being cancelled.
     for (const thread of this.#threads) this.#backlog.putBack(thread.takeBack());
-    const held = this.#threads.flatMap((thread) => thread.held.map(({ job }) => job));
-    for (const job of [...held, ...this.#backlog.clear()]) job.cancel();
+    const tasks = this.#threads.flatMap((thread) => thread.tasks.map(({ job }) => job));
+    for (const job of [...tasks, ...this.#backlog.clear()]) job.cancel();
   }
 
   /** Resolves once no caller waits and no aborted task runs. */
-  #rest(): Promise<void> {
+  #whenIdle(): Promise<void> {
     this.#scheduleSoon();
-    return new Promise((resolve) => this.#restListeners.add(resolve));
+    return new Promise((resolve) => this.#idleListeners.add(resolve));
   }
 
   /** In a microtask, so that the calls of a burst are sent together. */
@@ -121,50 +125,55 @@ export class Scheduler implements ThreadOwner {
 
   #schedule(): void {
     const now = this.#clock.now();
-    const nimble: Thread[] = [];
+    const available: Thread[] = [];
     for (const thread of this.#threads) {
-      if (thread.idle || now - thread.activeAt < LONG_TASK_MS) nimble.push(thread);
-      else if (thread.held.length > 1) this.#backlog.putBack(thread.takeBack());
+      if (thread.idle || now - thread.activeAt < LONG_TASK_MS) available.push(thread);
+      else if (thread.tasks.length > 1) this.#backlog.putBack(thread.takeBack());
     }
-    if (this.#backlog.size) this.#deal(nimble.sort((a, b) => a.held.length - b.held.length));
+    if (this.#backlog.size)
+      this.#distribute(available.sort((a, b) => a.tasks.length - b.tasks.length));
 
     // No task waits behind another while a thread is idle.
     while (this.#threads.some(isIdle) && (this.#backlog.size || this.#steal())) {
-      this.#deal(this.#threads.filter(isIdle));
+      this.#distribute(this.#threads.filter(isIdle));
     }
-    this.#crew.grow(this.#threads.some(isIdle) ? 0 : this.#countWaiting());
-    this.#crew.retireIdle();
-    if (this.#crew.failure) this.#reportStartFailure(this.#crew.failure);
+    this.#threadManager.grow(this.#threads.some(isIdle) ? 0 : this.#countWaiting());
+    this.#threadManager.retireIdle();
+    if (this.#threadManager.failure) this.#reportStartFailure(this.#threadManager.failure);
 
     this.#busy = this.#hasCallers();
     const working = this.#busy || this.#threads.some(isCleaningUp);
-    this.#crew.update(working);
+    this.#threadManager.update(working);
     if (!this.#busy) fire(this.#drainListeners);
-    if (!working) fire(this.#restListeners);
+    if (!working) fire(this.#idleListeners);
   }
 
   /** Deals tasks round the threads like cards, so that they begin in about their order of arrival. */
-  #deal(threads: readonly Thread[]): void {
-    const hands = threads.map((thread) => ({ thread, room: thread.room, tasks: [] as Task[] }));
-    for (let dealt = true; dealt;) {
-      dealt = false;
-      for (const { thread, room, tasks } of hands) {
+  #distribute(threads: readonly Thread[]): void {
+    const assignments = threads.map((thread) => ({
+      thread,
+      room: thread.room,
+      tasks: [] as Task[],
+    }));
+    for (let assigned = true; assigned;) {
+      assigned = false;
+      for (const { thread, room, tasks } of assignments) {
         const task = tasks.length < room ? this.#backlog.peek() : undefined;
         // A large task, or one that moves its arguments, waits for a thread that can begin it.
         if (!task || (!task.small && (tasks.length || !thread.idle))) continue;
         this.#backlog.shift();
         tasks.push(task);
-        dealt = true;
+        assigned = true;
       }
     }
-    for (const { thread, tasks } of hands) if (tasks.length) thread.send(tasks);
+    for (const { thread, tasks } of assignments) if (tasks.length) thread.send(tasks);
   }
 
   /** Takes back half of what some thread has not begun, and tells whether there was any. */
   #steal(): boolean {
     for (const thread of this.#threads) {
-      if (thread.held.length < 2) continue;
-      this.#backlog.putBack(thread.takeBack(thread.held.length / 2));
+      if (thread.tasks.length < 2) continue;
+      this.#backlog.putBack(thread.takeBack(thread.tasks.length / 2));
       if (this.#backlog.size) return true;
     }
     return false;
@@ -174,7 +183,7 @@ export class Scheduler implements ThreadOwner {
   #countWaiting(): number {
     let waiting = this.#backlog.size;
     for (const thread of this.#threads) {
-      waiting += thread.starting ? -1 : Math.max(0, thread.held.length - 1);
+      waiting += thread.starting ? -1 : Math.max(0, thread.tasks.length - 1);
     }
     return waiting;
   }
@@ -186,7 +195,7 @@ export class Scheduler implements ThreadOwner {
     if (this.#threads.some((thread) => thread.starting)) return;
     const jobs = this.#backlog.clear();
     for (const job of jobs) job.reject(startError(failure));
-    this.#crew.giveUp(jobs.length > 0);
+    this.#threadManager.clearFailure(jobs.length > 0);
   }
 
   #hasCallers(): boolean {

@@ -3,10 +3,10 @@ import { callScope } from '../../../invocables/call-scope.js';
 import type { AnyFunction } from '../../../invocables/invocable.js';
 import type { Job } from '../../../job/dispatcher.js';
 import { taskOf } from '../../../tasks/define-tasks.js';
-import { notCloneable, wrap } from '../wire/serialize.js';
-import type { Code, Envelope, WantedScope } from '../wire/protocol.js';
-import type { Moves } from '../wire/transfer.js';
+import type { Code, ScopeRequest, SerializedArgs } from '../wire/protocol.js';
+import { notCloneable, serialize } from '../wire/serialize.js';
 import { areSmallAndPlain } from '../wire/size-estimate.js';
+import type { Transfers } from '../wire/transfer.js';
 
 /** A job that is ready to be sent. It is made late, so that a waiting call holds few objects. */
 export interface Task {
@@ -15,12 +15,12 @@ export interface Task {
   readonly order: number;
   readonly code: Code;
   /** Absent if the arguments are a little plain data, which goes into the batch as it is. */
-  readonly envelope: Envelope | undefined;
-  readonly moves: Moves | undefined;
+  readonly serializedArgs: SerializedArgs | undefined;
+  readonly transfers: Transfers | undefined;
   /** Whether it may be sent ahead, at the risk of being taken back and sent again. */
   readonly small: boolean;
   /** Its number on the thread that holds it. */
-  ticket: number;
+  taskId: number;
 }
 
 const namedCodes = new WeakMap<AnyFunction, Code>();
@@ -48,33 +48,34 @@ function inlineCode(fn: AnyFunction | undefined, name: string): Code {
   return source === lastInline.source ? lastInline : (lastInline = { source });
 }
 
-function codeOf(fn: AnyFunction, served: boolean): Code {
-  const codes = served ? namedCodes : inlineCodes;
+function codeOf(fn: AnyFunction, hasWorkerModule: boolean): Code {
+  const codes = hasWorkerModule ? namedCodes : inlineCodes;
   let code = codes.get(fn);
   if (!code) {
     const task = taskOf(fn);
-    code = task && served ? { name: task.name } : inlineCode(task ? task.code : fn, fn.name);
+    code =
+      task && hasWorkerModule ? { name: task.name } : inlineCode(task ? task.code : fn, fn.name);
     codes.set(fn, code);
   }
   return code;
 }
 
-function scopeOf({ args, id, attempt, headers }: Job): WantedScope {
+function scopeOf({ args, id, attempt, headers }: Job): ScopeRequest {
   const at = [...args.keys()].filter((index) => args[index] === callScope);
   return headers ? { at, id, attempt, headers } : { at, id, attempt };
 }
 
 /** `served` says whether the threads know tasks by name. Throws what the call should fail with. */
-export function prepareTask(job: Job, order: number, served: boolean): Task {
-  const code = codeOf(job.fn, served);
+export function prepareTask(job: Job, order: number, hasWorkerModule: boolean): Task {
+  const code = codeOf(job.fn, hasWorkerModule);
   const task: Task = {
     job,
     order,
     code,
-    envelope: undefined,
-    moves: undefined,
+    serializedArgs: undefined,
+    transfers: undefined,
     small: true,
-    ticket: 0,
+    taskId: 0,
   };
   const { args } = job;
   try {
@@ -82,8 +83,10 @@ export function prepareTask(job: Job, order: number, served: boolean): Task {
     if (!scoped && areSmallAndPlain(args)) return task;
 
     const scope = scoped ? scopeOf(job) : undefined;
-    const { parcel, moves, small } = wrap(args.map((arg) => (arg === callScope ? null : arg)));
-    return { ...task, envelope: { args: parcel, scope }, moves, small };
+    const { serialized, transfers, small } = serialize(
+      args.map((arg) => (arg === callScope ? null : arg)),
+    );
+    return { ...task, serializedArgs: { args: serialized, scope }, transfers, small };
   } catch (cause) {
     throw notCloneable('An argument', cause);
   }

@@ -1,7 +1,7 @@
 import { closedError, crashError, startError, type Exit } from './pool-errors.js';
 import { Thread, type ThreadConfig, type ThreadOwner } from './thread.js';
 
-export interface CrewConfig extends ThreadConfig {
+export interface ThreadManagerConfig extends ThreadConfig {
   readonly minThreads: number;
   readonly maxThreads: number;
   readonly idleTimeout: number;
@@ -10,32 +10,32 @@ export interface CrewConfig extends ThreadConfig {
 }
 
 /** A pool's threads: how many there are, whether they hold the process, and why one did not start. */
-export class Crew {
+export class ThreadManager {
   threads: Thread[] = [];
   /** Why a thread did not start. No other is tried until `giveUp`, or until a sound one is gone. */
   failure: Exit | undefined;
 
-  readonly #config: CrewConfig;
+  readonly #config: ThreadManagerConfig;
   readonly #owner: ThreadOwner;
   readonly #ending = new Set<Promise<unknown>>();
   /** Those who wait in `ready`. */
   readonly #waiters: { resolve(): void; reject(error: Error): void }[] = [];
   /** Whether `ready` has told someone of `failure`. */
-  #failureTold = false;
+  #failureReported = false;
   /** After a failure, `minThreads` is not made up until someone asks again. That would be a loop. */
-  #dormant = false;
-  #dismissed = false;
+  #minThreadsSuspended = false;
+  #closed = false;
   #holdsProcess = false;
   #stopIdleTimer: (() => void) | undefined;
 
-  constructor(config: CrewConfig, owner: ThreadOwner) {
+  constructor(config: ThreadManagerConfig, owner: ThreadOwner) {
     this.#config = config;
     this.#owner = owner;
   }
 
   /** Someone has begun to wait for the pool. */
   wake(): void {
-    this.#dormant = false;
+    this.#minThreadsSuspended = false;
     this.#holdProcess(true);
   }
 
@@ -48,9 +48,9 @@ export class Crew {
   /** Starts `wanted` more threads, or as many as `minThreads` needs, within `maxThreads`. */
   grow(wanted: number): void {
     const { minThreads, maxThreads } = this.#config;
-    const least = this.#dormant ? 0 : minThreads;
+    const least = this.#minThreadsSuspended ? 0 : minThreads;
     const target = Math.min(Math.max(this.threads.length + wanted, least), maxThreads);
-    while (this.threads.length < target && !this.failure && !this.#dismissed) {
+    while (this.threads.length < target && !this.failure && !this.#closed) {
       try {
         const thread = new Thread(this.#config, this.#owner);
         thread.keepAlive(this.#holdsProcess);
@@ -59,7 +59,7 @@ export class Crew {
         this.failure = { cause };
       }
     }
-    if (this.failure) this.#refuseWaiters(this.failure);
+    if (this.failure) this.#rejectWaiters(this.failure);
   }
 
   /** Answers `ready` if the threads serve, and holds the process only while something waits. */
@@ -78,21 +78,21 @@ export class Crew {
     void ended.then(() => this.#ending.delete(ended));
 
     // This one did work, so the worker can load, and replacing it is no loop.
-    if (thread.proven) this.#forgetFailure(false);
-    if (unreported && !thread.proven) this.failure ??= unreported;
+    if (thread.hasRunTask) this.#forgetFailure(false);
+    if (unreported && !thread.hasRunTask) this.failure ??= unreported;
     else if (unreported) this.#config.onError(crashError(unreported));
   }
 
   /** Closes the matter of `failure`, until a later call or `ready` tries again. */
-  giveUp(callsTold: boolean): void {
-    this.#dormant = true;
-    this.#forgetFailure(callsTold);
+  clearFailure(reportedToCalls: boolean): void {
+    this.#minThreadsSuspended = true;
+    this.#forgetFailure(reportedToCalls);
   }
 
   /** One timer for the pool, since setting one after every task would slow each round trip. */
   retireIdle(): void {
     const { idleTimeout, minThreads, platform } = this.#config;
-    if (this.#stopIdleTimer || this.#dismissed || this.threads.length <= minThreads) return;
+    if (this.#stopIdleTimer || this.#closed || this.threads.length <= minThreads) return;
     const now = platform.clock.now();
     let next = Infinity;
     for (const thread of this.threads.filter(({ idle }) => idle)) {
@@ -108,8 +108,8 @@ export class Crew {
   }
 
   /** Starts no more threads. */
-  dismiss(): void {
-    this.#dismissed = true;
+  stopStarting(): void {
+    this.#closed = true;
     this.#stopIdleTimer?.();
     for (const waiter of this.#waiters.splice(0)) waiter.reject(closedError());
   }
@@ -128,16 +128,17 @@ export class Crew {
     return this.#serving() >= this.#config.minThreads;
   }
 
-  #refuseWaiters(failure: Exit): void {
+  #rejectWaiters(failure: Exit): void {
     if (!this.#waiters.length || this.#hasMinimum()) return;
-    this.#failureTold = true;
+    this.#failureReported = true;
     for (const waiter of this.#waiters.splice(0)) waiter.reject(startError(failure));
   }
 
-  #forgetFailure(told: boolean): void {
-    if (this.failure && !told && !this.#failureTold) this.#config.onError(startError(this.failure));
+  #forgetFailure(reported: boolean): void {
+    if (this.failure && !reported && !this.#failureReported)
+      this.#config.onError(startError(this.failure));
     this.failure = undefined;
-    this.#failureTold = false;
+    this.#failureReported = false;
   }
 
   #holdProcess(holds: boolean): void {

@@ -2,12 +2,18 @@ import { err, ok } from 'neverthrow';
 import { isObject } from '../../../check-options.js';
 import type { Job } from '../../../job/dispatcher.js';
 import type { NativeThread, Platform, Port } from '../platforms/platform.js';
-import { notCloneable, unwrap, wrap } from '../wire/serialize.js';
 import * as protocol from '../wire/protocol.js';
-import type { FailedStart, FromThread, Hello, LargeResult, ToThread } from '../wire/protocol.js';
-import { beginMove } from '../wire/transfer.js';
+import type {
+  FailedStart,
+  FromThread,
+  Handshake,
+  LargeResult,
+  ToThread,
+} from '../wire/protocol.js';
+import { deserialize, notCloneable, serialize } from '../wire/serialize.js';
+import { takeTransferList } from '../wire/transfer.js';
+import { InFlightTasks } from './in-flight-tasks.js';
 import { crashError, type Exit } from './pool-errors.js';
-import { Ledger } from './in-flight-tasks.js';
 import type { Task } from './task.js';
 
 export interface ThreadConfig {
@@ -32,14 +38,14 @@ export class Thread {
   /** When it last finished a task, or got one while it had none. */
   activeAt = 0;
   /** Whether it has ever begun a task. One that ends before then did not start properly. */
-  proven = false;
+  hasRunTask = false;
   /** Resolves when it has been told to end, and has. */
   ended: Promise<unknown> | undefined;
 
   readonly #config: ThreadConfig;
   readonly #owner: ThreadOwner;
   readonly #native: NativeThread;
-  readonly #ledger: Ledger;
+  readonly #inFlight: InFlightTasks;
   #port: Port<ToThread, FromThread> | undefined;
   /** The last task that was given up while it ran. Nothing is sent until it is over. */
   #abandoned: Task | undefined;
@@ -51,9 +57,9 @@ export class Thread {
   constructor(config: ThreadConfig, owner: ThreadOwner) {
     this.#config = config;
     this.#owner = owner;
-    this.#ledger = new Ledger(config.batches);
+    this.#inFlight = new InFlightTasks(config.batches);
     this.#native = config.platform.adopt(config.createWorker, {
-      onMessage: (message) => this.#greet(message),
+      onMessage: (message) => this.#receiveHandshake(message),
       onExit: (cause, exitCode) => this.#exit({ cause, exitCode }),
     });
     this.#setTimer(config.startTimeout, () => {
@@ -66,8 +72,8 @@ export class Thread {
   }
 
   /** Sent and not answered, oldest first. */
-  get held(): readonly Task[] {
-    return this.#ledger.tasks;
+  get tasks(): readonly Task[] {
+    return this.#inFlight.tasks;
   }
 
   get starting(): boolean {
@@ -75,12 +81,12 @@ export class Thread {
   }
 
   get idle(): boolean {
-    return !!this.#port && !this.held.length;
+    return !!this.#port && !this.tasks.length;
   }
 
   /** Whether a caller waits for it. */
   get busy(): boolean {
-    return this.held.some(({ job }) => !job.ended);
+    return this.tasks.some(({ job }) => !job.ended);
   }
 
   /** Whether it runs a task that was aborted, and still has time to clean up. */
@@ -90,7 +96,7 @@ export class Thread {
 
   /** How many more tasks it should get now. */
   get room(): number {
-    return this.#port && !this.#abandoned ? this.#ledger.room : 0;
+    return this.#port && !this.#abandoned ? this.#inFlight.room : 0;
   }
 
   keepAlive(alive: boolean): void {
@@ -106,53 +112,53 @@ export class Thread {
       return this.send(tasks.slice(1));
     }
     try {
-      const batch = this.#ledger.offer(tasks);
-      if (!first.small) this.#port!.post([protocol.LARGE_TASK, first.ticket]);
-      this.#port!.post(batch, first.moves && beginMove(first.moves));
+      const batch = this.#inFlight.offer(tasks);
+      if (!first.small) this.#port!.post([protocol.LARGE_TASK, first.taskId]);
+      this.#port!.post(batch, first.transfers && takeTransferList(first.transfers));
     } catch (cause) {
       if (tasks.length === 1) first.job.reject(notCloneable('An argument', cause));
       else for (const task of tasks) this.send([task]);
       return;
     }
-    if (first.moves?.moved.size) first.job.markMoved();
-    if (!this.held.length) this.#markActive();
+    if (first.transfers?.moved.size) first.job.markMoved();
+    if (!this.tasks.length) this.#markActive();
     for (const task of tasks) {
       task.job.onAbort = this.#onAbort;
-      this.#ledger.tasks.push(task);
+      this.#inFlight.tasks.push(task);
     }
   }
 
   /** Takes back the tasks that wait behind its first: all, or the oldest `most`. */
   takeBack(most?: number): Task[] {
-    return most ? this.#ledger.takeOldest(most) : this.#ledger.takeWaiting();
+    return most ? this.#inFlight.takeOldest(most) : this.#inFlight.takeWaiting();
   }
 
   /** Ends the thread, whatever it is doing. */
   terminate(unreported?: Exit): void {
     if (this.ended) return;
     // Ending takes a moment, in which it must begin nothing.
-    this.#ledger.clear();
+    this.#inFlight.clear();
     this.#clearTimer();
     this.#port?.close();
     this.ended = this.#native.terminate();
     this.#owner.onEnd(this, unreported);
   }
 
-  #greet(message: unknown): void {
+  #receiveHandshake(message: unknown): void {
     if (this.#port || this.ended || !isObject(message) || !('invocables' in message)) return;
-    const said = message as unknown as Hello | FailedStart;
-    if (said.invocables !== protocol.PROTOCOL) {
+    const handshake = message as unknown as Handshake | FailedStart;
+    if (handshake.invocables !== protocol.PROTOCOL) {
       return this.#exit({ cause: new Error('it runs another version of invocables') });
     }
-    if ('cause' in said) return this.#exit({ cause: unwrap(...said.cause) });
+    if ('cause' in handshake) return this.#exit({ cause: deserialize(...handshake.cause) });
     this.#clearTimer();
-    this.#port = this.#config.platform.port(said.port, 'pool');
+    this.#port = this.#config.platform.port(handshake.port, 'pool');
     this.#port.listen(
       (received) => this.#receive(received),
       (cause) => this.#receiveUnreadable(cause),
     );
-    const { share } = this.#ledger;
-    if (share) this.#port.post(share);
+    const { shareMemoryMessage } = this.#inFlight;
+    if (shareMemoryMessage) this.#port.post(shareMemoryMessage);
     this.#markActive();
     this.#owner.onChange();
   }
@@ -160,35 +166,35 @@ export class Thread {
   #receive(message: FromThread): void {
     if (this.ended) return;
     this.#announced = message[0] === protocol.LARGE_RESULT ? message : undefined;
-    if (message[0] === protocol.TALLIED) this.#ledger.tally!.acknowledge();
+    if (message[0] === protocol.RESULTS_SHARED) this.#inFlight.sharedResults!.acknowledge();
     this.#collect();
     switch (message[0]) {
-      case protocol.TALLIED:
+      case protocol.RESULTS_SHARED:
         return this.#afterResult();
       case protocol.SUCCEEDED: {
-        const [, ticket, value, packed] = message;
-        this.#release(ticket)?.resolve(packed ? ok(unwrap(value, packed)) : value);
+        const [, taskId, value, packed] = message;
+        this.#release(taskId)?.resolve(packed ? ok(deserialize(value, packed)) : value);
         return this.#afterResult();
       }
       case protocol.FAILED:
-        this.#release(message[1])?.resolve(err(unwrap(message[2], message[3])));
+        this.#release(message[1])?.resolve(err(deserialize(message[2], message[3])));
         return this.#afterResult();
-      case protocol.STRANDED:
-        return this.#loseResult(message[1], true, unwrap(message[2], message[3]));
+      case protocol.VALUE_NOT_CLONEABLE:
+        return this.#failUncloneableResult(message[1], true, deserialize(message[2], message[3]));
       case protocol.REPORT: {
-        const [, ticket, report, value, packed] = message;
-        const reported = this.#ledger.running(ticket)?.job.report(unwrap(value, packed));
+        const [, taskId, report, value, packed] = message;
+        const reported = this.#inFlight.running(taskId)?.job.report(deserialize(value, packed));
         return void Promise.resolve(reported).then(() =>
           this.#port!.post([protocol.REPORTED, report]),
         );
       }
-      case protocol.SPOILED:
-        return this.#spoil(
-          this.#ledger.running(message[1]),
-          unwrap(message[2], message[3]) as Error,
+      case protocol.REPORT_FAILED:
+        return this.#failRunning(
+          this.#inFlight.running(message[1]),
+          deserialize(message[2], message[3]) as Error,
         );
       case protocol.CRASHED:
-        return this.#exit({ cause: unwrap(message[1], message[2]) });
+        return this.#exit({ cause: deserialize(message[1], message[2]) });
     }
   }
 
@@ -198,13 +204,13 @@ export class Thread {
     this.#announced = undefined;
     this.#collect();
     const error = notCloneable('What Main returned or reported', cause);
-    if (announced) this.#loseResult(announced[1], announced[2], error);
-    else this.#spoil(this.held[0], error);
+    if (announced) this.#failUncloneableResult(announced[1], announced[2], error);
+    else this.#failRunning(this.tasks[0], error);
   }
 
   /** Ends a call whose result did not cross. That is no failure if nobody wanted the value. */
-  #loseResult(ticket: number, succeeded: boolean, error: unknown): void {
-    const job = this.#release(ticket);
+  #failUncloneableResult(taskId: number, succeeded: boolean, error: unknown): void {
+    const job = this.#release(taskId);
     if (succeeded && job?.dropsValue) job.resolve(undefined);
     else job?.reject(error);
     this.#afterResult();
@@ -212,17 +218,17 @@ export class Thread {
 
   /** Takes the results that are next in line from shared memory. */
   #collect(): void {
-    const { tally } = this.#ledger;
-    for (let task; (task = this.held[0]) && tally?.has(task.ticket);) {
-      this.#release(task.ticket)!.resolve(tally.take(task.ticket));
+    const { sharedResults } = this.#inFlight;
+    for (let task; (task = this.tasks[0]) && sharedResults?.has(task.taskId);) {
+      this.#release(task.taskId)!.resolve(sharedResults.take(task.taskId));
     }
   }
 
   /** Forgets a task that is over. */
-  #release(ticket: number): Job | undefined {
-    if (!this.#ledger.running(ticket)) return;
-    const task = this.#ledger.tasks.shift()!;
-    this.proven = true;
+  #release(taskId: number): Job | undefined {
+    if (!this.#inFlight.running(taskId)) return;
+    const task = this.#inFlight.tasks.shift()!;
+    this.hasRunTask = true;
     if (task === this.#abandoned) {
       this.#abandoned = undefined;
       this.#clearTimer();
@@ -233,7 +239,7 @@ export class Thread {
   /** Reads the results that wait behind this one in one go, which spares an event for each. */
   #afterResult(): void {
     if (this.#polling) return;
-    this.#poll(this.held.length);
+    this.#poll(this.tasks.length);
     this.#markActive();
     this.#owner.onChange();
   }
@@ -246,29 +252,29 @@ export class Thread {
   }
 
   /** Fails a call whose task may still be running. */
-  #spoil(task: Task | undefined, error: Error): void {
+  #failRunning(task: Task | undefined, error: Error): void {
     if (!task) return;
     task.job.reject(error);
     this.#onAbort(error, task.job);
   }
 
   readonly #onAbort = (reason: Error, job: Job): void => {
-    const task = this.#ledger.find(job);
+    const task = this.#inFlight.find(job);
     if (!task) return;
-    if (!this.#ledger.withdraw(task)) this.#abandon(task, reason);
+    if (!this.#inFlight.withdraw(task)) this.#abandon(task, reason);
     this.#owner.onChange();
   };
 
   /** Aborts a task that has begun, and replaces the thread unless the task ends in time. */
   #abandon(task: Task, reason: Error): void {
-    this.proven = true;
+    this.hasRunTask = true;
     this.#owner.onReturn(this.takeBack());
     // If a later task has begun, this one is over and its result is on the way.
-    if (task !== this.held.at(-1)) return;
+    if (task !== this.tasks.at(-1)) return;
     this.#abandoned = task;
     const replace = (): void => {
       // A result may be two messages.
-      this.#poll(2 * this.held.length);
+      this.#poll(2 * this.tasks.length);
       if (this.#abandoned !== task) return this.#owner.onChange();
       // The results of earlier tasks must not go down with the thread.
       if (this.busy) this.#setTimer(1, replace);
@@ -276,10 +282,10 @@ export class Thread {
     };
     this.#setTimer(this.#config.terminateAfter, replace);
     try {
-      this.#port!.post([protocol.ABORT, task.ticket, ...wrap(reason).parcel]);
+      this.#port!.post([protocol.ABORT, task.taskId, ...serialize(reason).serialized]);
     } catch {
       // The caller has the reason. The task gets the platform's own in its place.
-      this.#port!.post([protocol.ABORT, task.ticket, undefined]);
+      this.#port!.post([protocol.ABORT, task.taskId, undefined]);
     }
   }
 
@@ -287,10 +293,10 @@ export class Thread {
   #exit(exit: Exit): void {
     if (!this.ended && !this.#polling) this.#poll(Infinity);
     if (this.ended) return;
-    const { unbegun, lost } = this.#ledger.clear();
+    const { notStarted, lost } = this.#inFlight.clear();
     for (const { job } of lost) job.reject(crashError(exit));
-    this.proven ||= lost.length > 0 || this.#ledger.hasRead;
-    this.#owner.onReturn(unbegun);
+    this.hasRunTask ||= lost.length > 0 || this.#inFlight.hasRead;
+    this.#owner.onReturn(notStarted);
     this.terminate(lost.length || this.#abandoned ? undefined : exit);
   }
 

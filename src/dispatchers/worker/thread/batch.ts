@@ -1,23 +1,23 @@
 import { isObject } from '../../../check-options.js';
 import { childrenOf } from '../../../transport/graph.js';
 import * as protocol from '../wire/protocol.js';
-import type { Batch, Code, Envelope } from '../wire/protocol.js';
+import type { Batch, Code, SerializedArgs } from '../wire/protocol.js';
 
 /** A task that has reached its thread. */
-export interface Arrival {
-  readonly ticket: number;
+export interface ReceivedTask {
+  readonly taskId: number;
   readonly code: Code;
-  args: unknown[] | Envelope;
+  args: unknown[] | SerializedArgs;
 }
 
 /** The tasks of a batch, each with arguments that no other can reach. */
-export function readBatch(batch: Batch): Arrival[] {
-  const tasks: Arrival[] = [];
-  for (let at = 2, ticket = batch[1]; at < batch.length; ticket = protocol.nextTicket(ticket)) {
+export function readBatch(batch: Batch): ReceivedTask[] {
+  const tasks: ReceivedTask[] = [];
+  for (let at = 2, taskId = batch[1]; at < batch.length; taskId = protocol.nextTaskId(taskId)) {
     const code = batch[at++] as Code;
     const count = batch[at++] as number;
-    const args = count === protocol.IN_ENVELOPE ? batch[at++] : batch.slice(at, (at += count));
-    tasks.push({ ticket, code, args: args as Arrival['args'] });
+    const args = count === protocol.ARGS_SERIALIZED ? batch[at++] : batch.slice(at, (at += count));
+    tasks.push({ taskId, code, args: args as ReceivedTask['args'] });
   }
   if (tasks.length > 1) separate(tasks);
   return tasks;
@@ -30,15 +30,15 @@ export function readBatch(batch: Batch): Arrival[] {
  * This is done here rather than by the pool, since what has been cloned has no getters or proxies
  * to hide a part, and the caller's thread is spared the work.
  */
-function separate(tasks: readonly Arrival[]): void {
-  const owners = new Map<object, Arrival>();
+function separate(tasks: readonly ReceivedTask[]): void {
+  const owners = new Map<object, ReceivedTask>();
   for (const task of tasks) {
     if (reachesAnother(task, owners)) task.args = structuredClone(task.args);
   }
 }
 
 /** Whether a task holds an object of an earlier one. Until it finds one, it marks its own. */
-function reachesAnother(task: Arrival, owners: Map<object, Arrival>): boolean {
+function reachesAnother(task: ReceivedTask, owners: Map<object, ReceivedTask>): boolean {
   const unseen = (Array.isArray(task.args) ? task.args : [task.args]).filter(isObject) as object[];
   for (let part; (part = unseen.pop());) {
     const owner = owners.get(part);

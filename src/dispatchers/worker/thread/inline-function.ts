@@ -2,7 +2,7 @@ import { InvocableError } from '../../../errors.js';
 import type { AnyFunction } from '../../../invocables/invocable.js';
 import { isError } from '../../../outcome.js';
 
-const MOST_CACHED = 1000;
+const MAX_CACHED = 1000;
 const compiled = new Map<string, AnyFunction>();
 
 /** What tools add to a function's source and is harmless to supply: keepNames, and Vitest's import. */
@@ -53,7 +53,7 @@ export function compile(source: string): AnyFunction {
     if (!(cause instanceof SyntaxError)) throw cause;
     throw notSelfContained(`it does not compile alone (${cause.message})`, 'Leave that out', cause);
   }
-  if (compiled.size >= MOST_CACHED) compiled.clear();
+  if (compiled.size >= MAX_CACHED) compiled.clear();
   compiled.set(source, fn);
   return fn;
 }

@@ -2,7 +2,7 @@ import { isObject, mustBe } from '../../../check-options.js';
 import type { Tasks } from '../../../tasks/define-tasks.js';
 import { currentPlatform } from '../platforms/current.js';
 import { watchStart } from '../platforms/failed-start.js';
-import { Runner } from './task-runner.js';
+import { TaskRunner } from './task-runner.js';
 
 let serving = false;
 // As this module loads, which is before the worker's own set-up can fail.
@@ -22,7 +22,7 @@ export function serveTasks<T extends Tasks<T>>(tasks: T): void {
   if (serving) throw new TypeError('serveTasks was called twice. Serve all tasks in one object.');
 
   const platform = currentPlatform();
-  const port = platform.greet();
+  const port = platform.sendHandshake();
   if (!port) {
     throw new TypeError(
       "serveTasks was called outside a worker. Call it in the module that a WorkerPool's worker option names.",
@@ -30,6 +30,6 @@ export function serveTasks<T extends Tasks<T>>(tasks: T): void {
   }
   serving = true;
   stopWatchingStart();
-  const runner = new Runner(platform.port(port, 'thread'), tasks, platform.watchOutput());
+  const runner = new TaskRunner(platform.port(port, 'thread'), tasks, platform.watchOutput());
   platform.onCrash((cause) => runner.crash(cause));
 }

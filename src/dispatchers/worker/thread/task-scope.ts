@@ -1,5 +1,5 @@
 import type { CallScope } from '../../../invocables/call-scope.js';
-import type { WantedScope } from '../wire/protocol.js';
+import type { ScopeRequest } from '../wire/protocol.js';
 
 /** The `CallScope` of a task on a thread. */
 export class TaskScope implements CallScope {
@@ -9,7 +9,7 @@ export class TaskScope implements CallScope {
   readonly report: CallScope['report'];
   #controller: AbortController | undefined;
 
-  constructor({ id, attempt, headers }: WantedScope, report: CallScope['report']) {
+  constructor({ id, attempt, headers }: ScopeRequest, report: CallScope['report']) {
     this.id = id;
     this.attempt = attempt;
     this.headers = Object.freeze(headers);

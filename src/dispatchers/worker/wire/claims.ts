@@ -1,9 +1,9 @@
 /** The most tasks that a thread holds at once. */
-export const MOST_AHEAD = 1024;
+export const MAX_IN_FLIGHT = 1024;
 
 // Twice that, because a batch that cannot be cloned uses up its tickets and is sent again.
-export const SLOTS = 2 * MOST_AHEAD;
-const PACE = SLOTS;
+export const SLOTS = 2 * MAX_IN_FLIGHT;
+const RATE = SLOTS;
 const ANNOUNCED = SLOTS + 1;
 
 /**
@@ -20,21 +20,21 @@ export class Claims {
     this.#cells = new Int32Array(buffer);
   }
 
-  offer(ticket: number): void {
-    Atomics.store(this.#cells, ticket % SLOTS, ticket);
+  offer(taskId: number): void {
+    Atomics.store(this.#cells, taskId % SLOTS, taskId);
   }
 
-  take(ticket: number): boolean {
-    return Atomics.compareExchange(this.#cells, ticket % SLOTS, ticket, 0) === ticket;
+  take(taskId: number): boolean {
+    return Atomics.compareExchange(this.#cells, taskId % SLOTS, taskId, 0) === taskId;
   }
 
   /** How many of its recent tasks the thread would run in a second. It is 0 before the first. */
-  get pace(): number {
-    return Atomics.load(this.#cells, PACE);
+  get rate(): number {
+    return Atomics.load(this.#cells, RATE);
   }
 
-  set pace(tasksPerSecond: number) {
-    Atomics.store(this.#cells, PACE, Math.min(tasksPerSecond, 1e9));
+  set rate(tasksPerSecond: number) {
+    Atomics.store(this.#cells, RATE, Math.min(tasksPerSecond, 1e9));
   }
 
   /**
@@ -45,7 +45,7 @@ export class Claims {
     return Atomics.load(this.#cells, ANNOUNCED);
   }
 
-  set announced(ticket: number) {
-    Atomics.store(this.#cells, ANNOUNCED, ticket);
+  set announced(taskId: number) {
+    Atomics.store(this.#cells, ANNOUNCED, taskId);
   }
 }

@@ -1,27 +1,27 @@
 import { isObject } from '../../../check-options.js';
 import { isError } from '../../../outcome.js';
 import { childrenOf, isContainer } from '../../../transport/graph.js';
-import { isSmall, weighObject, weighPrimitive } from './size-estimate.js';
+import { isSmall, sizeOfObject, sizeOfPrimitive } from './size-estimate.js';
 
 /** One of the containers that hold an object, and the way to the others. */
-interface Holder {
+interface Parent {
   readonly container: object;
-  readonly next: Holder | undefined;
+  readonly next: Parent | undefined;
 }
 
 /** One walk through a value, however deep it nests. It does not go into errors. */
-export class Survey {
+export class ObjectGraph {
   /** Each object that was reached, with what holds it. */
-  readonly #holders = new Map<object, Holder | undefined>();
+  readonly #parents = new Map<object, Parent | undefined>();
   /** Counted only until it is no longer small. */
   #bytes = 0;
 
   constructor(root: unknown) {
-    if (isObject(root)) this.#holders.set(root, undefined);
-    else this.#bytes = weighPrimitive(root);
+    if (isObject(root)) this.#parents.set(root, undefined);
+    else this.#bytes = sizeOfPrimitive(root);
     // A Map's iterator also visits what is added meanwhile.
-    for (const part of this.#holders.keys()) {
-      if (this.small) this.#bytes += weighObject(part);
+    for (const part of this.#parents.keys()) {
+      if (this.small) this.#bytes += sizeOfObject(part);
       if (isError(part)) this.#bytes = Infinity;
       else if (isContainer(part)) this.#enter(part);
     }
@@ -32,24 +32,24 @@ export class Survey {
   }
 
   get parts(): Iterable<object> {
-    return this.#holders.keys();
+    return this.#parents.keys();
   }
 
   /** Makes a test of whether an object was reached, and neither is nor holds any of `parts`. */
-  apartFrom(parts: readonly object[]): (part: object) => boolean {
+  unaffectedBy(parts: readonly object[]): (part: object) => boolean {
     const above = new Set(parts);
     for (const part of above) {
-      for (let held = this.#holders.get(part); held; held = held.next) above.add(held.container);
+      for (let held = this.#parents.get(part); held; held = held.next) above.add(held.container);
     }
-    return (part) => this.#holders.has(part) && !above.has(part);
+    return (part) => this.#parents.has(part) && !above.has(part);
   }
 
   #enter(container: object): void {
     const children = childrenOf(container);
     for (let i = 0; i < children.length; i++) {
       const child = children[i];
-      if (this.small) this.#bytes += weighPrimitive(child);
-      if (isObject(child)) this.#holders.set(child, { container, next: this.#holders.get(child) });
+      if (this.small) this.#bytes += sizeOfPrimitive(child);
+      if (isObject(child)) this.#parents.set(child, { container, next: this.#parents.get(child) });
     }
   }
 }

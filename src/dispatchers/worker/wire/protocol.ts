@@ -10,31 +10,31 @@ export const PROTOCOL = 2;
  * A thread speaks first, once it serves: a browser drops what is sent to a worker that does not
  * listen yet. Everything else goes through `port`, which leaves the worker's own channel to the user.
  */
-export interface Hello {
+export interface Handshake {
   invocables: number;
   port: MessagePort;
 }
 
-/** What a thread says in place of `Hello` if its set-up fails in a way that does not end it. */
+/** What a thread says in place of `Handshake` if its set-up fails in a way that does not end it. */
 export interface FailedStart {
   invocables: number;
-  cause: Parcel;
+  cause: Serialized;
 }
 
 /** What to run: a served task, or a function's source. */
 export type Code = { name: string } | { source: string };
 
 /** A value as it is, or else packed. */
-export type Parcel = [value: unknown, packed?: PartlyPacked];
+export type Serialized = [value: unknown, packed?: PartlyPacked];
 
 /** The arguments of a task that has a scope, or more than a little plain data. */
-export interface Envelope {
-  args: Parcel;
-  scope: WantedScope | undefined;
+export interface SerializedArgs {
+  args: Serialized;
+  scope: ScopeRequest | undefined;
 }
 
 /** Where among the arguments the live scope goes, and what it holds. */
-export interface WantedScope {
+export interface ScopeRequest {
   at: number[];
   id: string;
   attempt: number;
@@ -42,9 +42,9 @@ export interface WantedScope {
 }
 
 /** In a batch, stands where the number of arguments would, and is followed by an envelope. */
-export const IN_ENVELOPE = -1;
+export const ARGS_SERIALIZED = -1;
 
-export const SHARE = 0;
+export const SHARE_MEMORY = 0;
 export const RUN = 1;
 export const ABORT = 2;
 export const REPORTED = 3;
@@ -53,48 +53,52 @@ export const LARGE_TASK = 4;
 
 /**
  * Tasks with consecutive tickets. Each is its code, the number of its arguments, and those; or its
- * code, `IN_ENVELOPE` and an envelope.
+ * code, `ARGS_SERIALIZED` and an envelope.
  */
-export type Batch = [type: typeof RUN, firstTicket: number, ...tasks: unknown[]];
+export type Batch = [type: typeof RUN, firstTaskId: number, ...tasks: unknown[]];
 
 export type ToThread =
-  | [type: typeof SHARE, claims: SharedArrayBuffer, tally: SharedArrayBuffer]
+  | [type: typeof SHARE_MEMORY, claims: SharedArrayBuffer, sharedResults: SharedArrayBuffer]
   | Batch
-  | [type: typeof ABORT, ticket: number, ...reason: Parcel]
-  | [type: typeof LARGE_TASK, ticket: number]
+  | [type: typeof ABORT, taskId: number, ...reason: Serialized]
+  | [type: typeof LARGE_TASK, taskId: number]
   | [type: typeof REPORTED, report: number];
 
 export const SUCCEEDED = 5;
 export const FAILED = 6;
 export const REPORT = 7;
 /** The call has failed, but its task is still running. */
-export const SPOILED = 8;
+export const REPORT_FAILED = 8;
 /** An uncaught error in a browser, which does not end the thread by itself. */
 export const CRASHED = 9;
 /** Comes just before each large result, in case that one cannot be read. */
 export const LARGE_RESULT = 10;
 /** There are results in the tally. */
-export const TALLIED = 11;
+export const RESULTS_SHARED = 11;
 /** The task succeeded, but its value cannot be cloned. The parcel says why. */
-export const STRANDED = 12;
+export const VALUE_NOT_CLONEABLE = 12;
 
-export type LargeResult = [type: typeof LARGE_RESULT, ticket: number, succeeded: boolean];
+export type LargeResult = [type: typeof LARGE_RESULT, taskId: number, succeeded: boolean];
 
 export type FromThread =
   | LargeResult
-  | [type: typeof SUCCEEDED, ticket: number, ...value: Parcel]
-  | [type: typeof FAILED | typeof SPOILED | typeof STRANDED, ticket: number, ...error: Parcel]
-  | [type: typeof REPORT, ticket: number, report: number, ...value: Parcel]
-  | [type: typeof TALLIED]
-  | [type: typeof CRASHED, ...cause: Parcel];
+  | [type: typeof SUCCEEDED, taskId: number, ...value: Serialized]
+  | [
+      type: typeof FAILED | typeof REPORT_FAILED | typeof VALUE_NOT_CLONEABLE,
+      taskId: number,
+      ...error: Serialized,
+    ]
+  | [type: typeof REPORT, taskId: number, report: number, ...value: Serialized]
+  | [type: typeof RESULTS_SHARED]
+  | [type: typeof CRASHED, ...cause: Serialized];
 
 /** Tickets count from 1, and wrap before they outgrow a small integer. */
-const TICKETS = 2 ** 29;
+const MAX_TASK_ID = 2 ** 29;
 
-export function nextTicket(ticket: number): number {
-  return (ticket % TICKETS) + 1;
+export function nextTaskId(taskId: number): number {
+  return (taskId % MAX_TASK_ID) + 1;
 }
 
-export function ticketsBetween(earlier: number, later: number): number {
-  return (later - earlier + TICKETS) % TICKETS;
+export function taskIdsBetween(earlier: number, later: number): number {
+  return (later - earlier + MAX_TASK_ID) % MAX_TASK_ID;
 }

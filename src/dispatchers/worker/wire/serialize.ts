@@ -3,14 +3,14 @@ import { InvocableError } from '../../../errors.js';
 import { isError } from '../../../outcome.js';
 import { isContainer } from '../../../transport/graph.js';
 import { isBuffer, isSlice, needsStandIn, packPartly, unpack } from '../../../transport/pack.js';
-import type { Parcel } from './protocol.js';
-import { Survey } from './object-graph.js';
-import { transfersOf, type Moves } from './transfer.js';
+import { ObjectGraph } from './object-graph.js';
+import type { Serialized } from './protocol.js';
 import { isSimple } from './size-estimate.js';
+import { transfersOf, type Transfers } from './transfer.js';
 
-export interface Wrapped {
-  parcel: Parcel;
-  moves: Moves;
+export interface Outgoing {
+  serialized: Serialized;
+  transfers: Transfers;
   /** Whether it is cheap to send again, and nothing in it is marked to move. */
   small: boolean;
 }
@@ -31,7 +31,7 @@ function isOpaque(value: object): boolean {
 }
 
 /** Readies a value for `postMessage`. Only what leads to a part that a clone would lose is copied. */
-export function wrap(value: unknown): Wrapped {
+export function serialize(value: unknown): Outgoing {
   const marked = new Set<object>();
   const moved = new Set<object>();
   const sliced = new Set<object>();
@@ -44,32 +44,35 @@ export function wrap(value: unknown): Wrapped {
     if (isBuffer(part) && isSlice(part)) sliced.add(part.buffer);
   };
 
-  const survey = new Survey(value);
-  const lossy: object[] = [];
-  for (const part of survey.parts) {
+  const graph = new ObjectGraph(value);
+  const needStandIns: object[] = [];
+  for (const part of graph.parts) {
     noteMemory(part);
-    if (needsStandIn(part)) lossy.push(part);
+    if (needsStandIn(part)) needStandIns.push(part);
   }
 
-  let parcel: Parcel = [value];
-  if (lossy.length) {
-    const isSound = survey.apartFrom(lossy);
-    const moves = (part: unknown): boolean =>
+  let serialized: Serialized = [value];
+  if (needStandIns.length) {
+    const isUnaffected = graph.unaffectedBy(needStandIns);
+    const transfers = (part: unknown): boolean =>
       isObject(part) && (moved.has(part) || !!transfersOf(part)?.includes(part));
     const keepsWhole = (part: object): boolean => {
       // Only packing finds out which of an error's fields cross.
       noteMemory(part);
-      return isSound(part) || moves(part) || isOpaque(part);
+      return isUnaffected(part) || transfers(part) || isOpaque(part);
     };
-    parcel = [undefined, packPartly(value, (leaf) => moves(leaf) || canClone(leaf), keepsWhole)];
+    serialized = [
+      undefined,
+      packPartly(value, (leaf) => transfers(leaf) || canClone(leaf), keepsWhole),
+    ];
   }
 
   // A slice is copied out. Moving the memory behind it would take other Buffers' bytes along.
   for (const buffer of sliced) moved.delete(buffer);
-  return { parcel, moves: { marked, moved }, small: survey.small && !marked.size };
+  return { serialized, transfers: { marked, moved }, small: graph.small && !marked.size };
 }
 
-export function unwrap(...[value, packed]: Parcel): unknown {
+export function deserialize(...[value, packed]: Serialized): unknown {
   return packed ? unpack(packed, packed.copies) : value;
 }
 

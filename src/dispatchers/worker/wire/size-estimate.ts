@@ -16,16 +16,16 @@ export function isSimple(value: unknown): boolean {
   return value === null || (type !== 'object' && type !== 'function' && type !== 'symbol');
 }
 
-export function weighPrimitive(value: unknown): number {
+export function sizeOfPrimitive(value: unknown): number {
   if (typeof value === 'string') return 8 + value.length;
   return typeof value === 'bigint' ? 8 + value.toString(16).length : 8;
 }
 
 /** The bytes of one object and of its keys, without the values that it holds. */
-export function weighObject(value: object): number {
+export function sizeOfObject(value: object): number {
   if (value instanceof Date || Array.isArray(value)) return 8;
   if (isContainer(value)) return Object.keys(value).reduce((sum, key) => sum + key.length, 8);
-  if (ArrayBuffer.isView(value)) return isBuffer(value) ? value.length : weighObject(value.buffer);
+  if (ArrayBuffer.isView(value)) return isBuffer(value) ? value.length : sizeOfObject(value.buffer);
   if (value instanceof ArrayBuffer) return value.byteLength;
   return typeof SharedArrayBuffer === 'function' && value instanceof SharedArrayBuffer
     ? 8
@@ -52,7 +52,7 @@ function addEachPlain(values: readonly unknown[], before: number): number {
 }
 
 function addPlain(value: unknown, before: number): number {
-  if (!isObject(value)) return isSimple(value) ? before + weighPrimitive(value) : Infinity;
+  if (!isObject(value)) return isSimple(value) ? before + sizeOfPrimitive(value) : Infinity;
   let bytes = before + 8;
   if (Array.isArray(value)) {
     // An array may have named fields too, and a clone takes them along.

@@ -32,7 +32,7 @@ export function transfersOf(value: object): readonly object[] | undefined {
 }
 
 /** The values in a message that `transfer` marked, and what is to move with them. */
-export interface Moves {
+export interface Transfers {
   readonly marked: ReadonlySet<object>;
   readonly moved: ReadonlySet<object>;
 }
@@ -43,7 +43,7 @@ export interface Moves {
  *
  * @internal
  */
-export function beginMove({ marked, moved }: Moves): Transferable[] {
+export function takeTransferList({ marked, moved }: Transfers): Transferable[] {
   for (const value of marked) marks.delete(value);
   // Node 20 would send an empty buffer in its place, and say nothing.
   if ([...moved].some(isDetached)) throw new TypeError('An ArrayBuffer has already been moved');

@@ -2,7 +2,7 @@ import { callScope, remoteTasks } from 'invocables';
 import { expect, it, vi } from 'vitest';
 import { errorOf } from '../../../support/recorder.js';
 import { gate, sleep } from '../../../support/time.js';
-import { cable } from '../../support/tcp-proxy.js';
+import { tcpProxy } from '../../support/tcp-proxy.js';
 import { describeOnRedis, eventually, upTo, valuesOf } from '../../support/rig.js';
 
 const remote = remoteTasks();
@@ -131,7 +131,7 @@ describeOnRedis('retention', (rig, redis) => {
 
   it("keeps the late reply of a withdrawn job from answering its id's next job", async () => {
     const { submit, serve, dispatcher, reaches } = rig();
-    const line = await cable(redis());
+    const line = await tcpProxy(redis());
     const [begun, done] = [gate(), gate()];
     const work = (n) => (n === 1 ? (begun.resolve(), done) : n);
     serve({ work }, { connection: line.connection, maxOutage: 20_000 });

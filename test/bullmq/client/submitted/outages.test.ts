@@ -7,18 +7,18 @@ import { expect, it, vi } from 'vitest';
 import { describeWith, ROOT, runModule } from '../../../support/programs.js';
 import { errorOf } from '../../../support/recorder.js';
 import { gate, sleep } from '../../../support/time.js';
-import { cable } from '../../support/tcp-proxy.js';
+import { tcpProxy } from '../../support/tcp-proxy.js';
 import { callerIn, temporaryFolder } from '../../support/programs.js';
 import { redisWithApp, REFUSALS } from '../../support/refusals.js';
 import { describeOnRedis, eventually, ownRedis, rig as rigOn } from '../../support/rig.js';
-import { statistic, told, upTo, valuesOf } from '../../support/rig.js';
+import { statistic, messagesOf, upTo, valuesOf } from '../../support/rig.js';
 
 const remote = remoteTasks();
 const echo = (value) => value;
 
 describeOnRedis('a submitted job on a bad line', (rig, redis) => {
   async function overCable(maxOutage = 4_000) {
-    const line = await cable(redis());
+    const line = await tcpProxy(redis());
     const direct = rig();
     const far = rig({ queue: direct.queue, connection: line.connection, maxOutage });
     await far.dispatcher.status('connect').orThrow();
@@ -120,11 +120,11 @@ describeOnRedis('a submitted job on a bad line', (rig, redis) => {
 describeWith(['redis-server'], 'a submitted job', () => {
   it('waits out a full Redis without spinning, which still answers and withdraws', async () => {
     const { redis, connection } = await redisWithApp();
-    const { submit, dispatcher, admin, callerTroubles, queued } = rigOn(redis, { connection });
+    const { submit, dispatcher, admin, callerErrors, queued } = rigOn(redis, { connection });
     await submit(remote.echo, [1], { id: 'a' }).orThrow();
     const end = await REFUSALS['no memory'][1](admin);
     const all = upTo(2_000).map((n) => submit(remote.echo, [n]));
-    await eventually(() => expect(told(callerTroubles)).toContain('OOM'));
+    await eventually(() => expect(messagesOf(callerErrors)).toContain('OOM'));
     expect(await dispatcher.status('a').orThrow()).toBe('waiting');
     expect(await dispatcher.withdraw('a').orThrow()).toBe(true);
     expect(await statistic(admin, 'total_error_replies')).toBeLessThan(1_100);
@@ -148,11 +148,11 @@ describeWith(['redis-server'], 'a submitted job', () => {
 
   it('is not lost if Redis stops the script that finds it due', async () => {
     const { redis, connection } = await redisWithApp();
-    const { submit, dispatcher, admin, serve, troubles } = rigOn(redis);
+    const { submit, dispatcher, admin, serve, serverErrors } = rigOn(redis);
     await valuesOf(upTo(3).map((n) => submit(remote.echo, [n], { id: `${n}`, runAfter: 300 })));
     const end = await REFUSALS['no right to a command within a script'][1](admin);
     serve({ echo }, { connection });
-    await eventually(() => expect(told(troubles)).toContain("can't run this command"));
+    await eventually(() => expect(messagesOf(serverErrors)).toContain("can't run this command"));
     await sleep(400);
     await end();
     const all = upTo(3).map((n) => dispatcher.attach(remote.echo, `${n}`, { timeout: 10_000 }));

@@ -55,14 +55,14 @@ describeOnRedis('submit', (rig) => {
   });
 
   it('takes any text for an id', async () => {
-    const { dispatcher, serve, troubles } = rig();
+    const { dispatcher, serve, serverErrors } = rig();
     const keys = ['meta', 'active', 'wait', 'id', '42', '0:1', 'a:b', 'a.b', 'a b', ' ', 'a\nb'];
     const ids = [...keys, '*', '__proto__', '🎉'.repeat(256), '\ud800', '\ud801', 'é', 'e\u0301'];
     const submitted = await valuesOf(ids.map((id) => dispatcher.submit(remote.whoAmI, { id })));
     expect(submitted).toEqual(ids.map((id) => ({ id, created: true })));
     serve({ whoAmI: ({ id }) => JSON.stringify(id) });
     const seen = await valuesOf(ids.map((id) => dispatcher.attach(remote.whoAmI, id)));
-    expect([seen.map((text) => JSON.parse(text)), troubles]).toEqual([ids, []]);
+    expect([seen.map((text) => JSON.parse(text)), serverErrors]).toEqual([ids, []]);
   });
 
   it('makes one job of a hundred at once, from ten dispatchers', async () => {

@@ -22,6 +22,7 @@ const LAYERS = [
   ['context/call'],
   ['context/run', 'context/gates'],
   ['context/attempt'],
+  ['context/internal'],
   ['dispatchers'],
   ['dispatchers/worker'],
   ['dispatchers/worker/pool', 'dispatchers/worker/thread'],
@@ -33,31 +34,50 @@ const LAYERS = [
   ['errors'],
 ];
 
-function partOf(file) {
-  const path = relative(SRC, file).replaceAll(sep, '/');
-  return path.replace(path.includes('/') ? /\/[^/]*$/ : /\..*/, '');
-}
-
+const pathOf = (file) => relative(SRC, file).replaceAll(sep, '/');
+const partOf = (path) => path.replace(path.includes('/') ? /\/[^/]*$/ : /\..*/, '');
 const layerOf = (part) => LAYERS.findIndex((parts) => parts.includes(part));
+const isWithin = (part, folder) => `${part}/`.startsWith(`${folder}/`);
+
+/** Why the part `from` must not import the file at `path`, if it must not. */
+function importFault(from, path) {
+  const to = partOf(path);
+  if (to === from) return;
+  if (layerOf(to) <= layerOf(from)) return `${from} must not import ${to}, which is not below it.`;
+  if (isWithin(to, 'context') && !isWithin(from, 'context') && path !== 'context/index.js') {
+    return `${from} must reach the core through context/index.js, and not import ${path}.`;
+  }
+  if (isWithin(from, 'bullmq/client') && isWithin(to, 'bullmq/server')) {
+    return `${from} must not import ${to}. A caller and a server share only what is below both.`;
+  }
+}
 
 export const layers = {
   meta: { type: 'problem', schema: [] },
   create(context) {
-    const from = partOf(context.filename);
-    const check = (node) => {
-      const path = node.source?.value;
-      if (typeof path !== 'string' || !path.startsWith('.')) return;
-      const to = partOf(resolve(dirname(context.filename), path));
-      if (to === from || layerOf(to) > layerOf(from)) return;
-      context.report({ node, message: `${from} must not import ${to}, which is not below it.` });
+    const from = partOf(pathOf(context.filename));
+    const report = (node, message) => message && context.report({ node, message });
+
+    const checkImport = (node) => {
+      const source = node.source?.value;
+      if (typeof source !== 'string' || !source.startsWith('.')) return;
+      report(node, importFault(from, pathOf(resolve(dirname(context.filename), source))));
     };
+
     return {
       Program(node) {
-        if (layerOf(from) < 0)
-          context.report({ node, message: `Add ${from} to scripts/layers.js.` });
+        if (layerOf(from) < 0) report(node, `Add ${from} to scripts/layers.js.`);
       },
       'ImportDeclaration, ImportExpression, TSImportType, ExportNamedDeclaration, ExportAllDeclaration':
-        check,
+        checkImport,
+      // The class is public, but these static members of it are the core's own.
+      'MemberExpression[property.name=/^(settingsOf|callOf)$/]'(node) {
+        if (isWithin(from, 'context')) return;
+        report(
+          node,
+          `${from} must not use ${node.property.name}. Use what context/index.js exports.`,
+        );
+      },
     };
   },
 };

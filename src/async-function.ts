@@ -1,9 +1,13 @@
 import type { Result } from 'neverthrow';
-import type { AsyncContext } from './context/async-context.js';
-import type { Handler } from './context/call/handlers.js';
-import type { Operation } from './context/call/operation.js';
-import type { Main, MainAlone, StartOptions } from './context/start-options.js';
-import { start } from './context/start.js';
+import {
+  start,
+  type AsyncContext,
+  type Handler,
+  type Main,
+  type MainAlone,
+  type Operation,
+  type StartOptions,
+} from './context/index.js';
 import type { ErrorOf, Returned, ValueOf } from './outcome.js';
 import type { Schema } from './schemas/schema.js';
 

@@ -19,6 +19,9 @@ export const checkFunction: Check = (value, name) =>
 export const checkString: Check = (value, name) =>
   mustBe(typeof value === 'string', name, 'a string', value);
 
+export const checkBoolean: Check = (value, name) =>
+  mustBe(typeof value === 'boolean', name, 'a boolean', value);
+
 export function checkNumber(expected: string, inRange: (value: number) => boolean): Check {
   return (value, name) => {
     mustBe(typeof value === 'number', name, expected, value);

@@ -265,6 +265,14 @@ export function timeoutError(
   );
 }
 
+/** The error of a call that found `maxQueue` calls waiting already. */
+export function queueFullError(call: { readonly name: string }, maxQueue: number): InvocableError {
+  return new InvocableError(
+    'queue-full',
+    `${theCall(call)} found the queue at its maxQueue of ${maxQueue}. Try later, or raise the limits.`,
+  );
+}
+
 /** Names a value's type for a message, and never shows the value, which may be a secret. */
 export function typeOf(value: unknown): string {
   return value === null ? 'null' : typeof value;

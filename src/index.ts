@@ -23,16 +23,25 @@ export {
 } from './invocables/functions.js';
 export type { BoundInvocable, OpenInvocable } from './invocables/invocable.js';
 
-export { AsyncContext } from './context/async-context.js';
+export {
+  AsyncContext,
+  Operation,
+  waitAll,
+  waitAny,
+  type CallOptions,
+  type ContextOptions,
+  type Handler,
+  type HandlerError,
+  type HandlerPhase,
+  type Hooks,
+  type Interceptor,
+  type Main,
+  type Next,
+  type RetryOptions,
+  type StartOptions,
+} from './context/index.js';
 export type { CallInfo, OperationStatus } from './job/call-info.js';
-export type { Handler, HandlerError, HandlerPhase } from './context/call/handlers.js';
-export type { Hooks } from './context/call/hooks.js';
-export type { Interceptor, Next } from './context/run/interceptors.js';
-export { Operation, waitAll, waitAny } from './context/call/operation.js';
-export type { RetryOptions } from './context/run/retry.js';
 export type { Schema } from './schemas/schema.js';
-export type { ContextOptions } from './context/settings.js';
-export type { CallOptions, Main, StartOptions } from './context/start-options.js';
 export type { Dispatcher, Job } from './job/dispatcher.js';
 export type { ErrorOf, ValueOf } from './outcome.js';
 

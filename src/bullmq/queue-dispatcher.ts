@@ -1,6 +1,5 @@
 /// <reference lib="esnext.disposable" preserve="true" />
-import type { Operation } from '../context/call/operation.js';
-import type { CallOptions, CheckedOptions, Main } from '../context/start-options.js';
+import type { CallOptions, CheckedOptions, Main, Operation } from '../context/index.js';
 import type { Dispatcher, Job } from '../job/dispatcher.js';
 import type { ErrorOf, ValueOf } from '../outcome.js';
 import { PendingJobs } from './client/pending-jobs.js';

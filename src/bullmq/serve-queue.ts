@@ -1,8 +1,6 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 import { checkCount, checkNumber, isObject, mustBe, type Check } from '../check-options.js';
-import { AsyncContext, checkContext } from '../context/async-context.js';
-import { createSettings, type Settings } from '../context/settings.js';
-import { microtask } from '../dispatchers/microtask.js';
+import { AsyncContext, dispatcherOf, START_CHECKS } from '../context/index.js';
 import type { Dispatcher } from '../job/dispatcher.js';
 import { isRemoteTasks, type Tasks } from '../tasks/define-tasks.js';
 import { createQueueSettings, type QueueOptions } from './options/queue-options.js';
@@ -64,7 +62,7 @@ const SERVER_CHECKS: Record<Exclude<keyof ServeQueueOptions, keyof QueueOptions>
     const right = isObject(dispatcher) && typeof dispatcher.dispatch === 'function';
     mustBe(right, name, 'a WorkerPool or another Dispatcher', dispatcher);
   },
-  context: checkContext,
+  context: START_CHECKS.context,
   // BullMQ gives it to setTimeout as it is.
   lockDuration: checkNumber(
     'a whole number of milliseconds from 1 to 2147483647',
@@ -90,23 +88,22 @@ export function serveQueue<T extends Tasks<T>>(tasks: T, options: ServeQueueOpti
     throw new TypeError('remoteTasks() has no code to serve. Pass what defineTasks returned.');
   }
   const settings = createQueueSettings(options, 'serveQueue', SERVER_CHECKS);
+  if (options.context && options.dispatcher) {
+    throw new TypeError(
+      'serveQueue takes context or dispatcher. Give the dispatcher to the context.',
+    );
+  }
+  const context = options.context ?? new AsyncContext();
   return new Server(tasks, {
     ...settings,
     maxRetention: options.retention ?? Infinity,
     concurrency: options.concurrency ?? 1,
-    context: contextOf(options),
+    context,
+    dispatcher: options.dispatcher ?? dispatcherOf(context),
     lockDuration: options.lockDuration ?? 30_000,
     maxStalledCount: options.maxStalledCount ?? 1,
     onError:
       options.onError ??
       (({ message }) => console.error(`invocables: serving "${settings.queue}": ${message}`)),
   });
-}
-
-function contextOf({ context, dispatcher }: ServeQueueOptions): Settings {
-  if (!context) return { ...createSettings({}), dispatcher: dispatcher ?? microtask };
-  if (!dispatcher) return AsyncContext.settingsOf(context);
-  throw new TypeError(
-    'serveQueue takes context or dispatcher. Give the dispatcher to the context.',
-  );
 }

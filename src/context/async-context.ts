@@ -38,9 +38,9 @@ export class AsyncContext {
     defaultContext = context;
   }
 
-  /** @internal */
-  static settingsOf(context: AsyncContext): Settings {
-    return context.#settings;
+  /** @internal The settings of `context`, or of the default context if there is none. */
+  static settingsOf(context: AsyncContext | null | undefined): Settings {
+    return (context ?? AsyncContext.default).#settings;
   }
 
   /** How many calls of this context and its children have not finished. */

@@ -9,32 +9,35 @@ import { deferToDependent } from './call/unhandled.js';
 import { awaitDependencies } from './gates/dependencies.js';
 import { Key, supersedeEarlier } from './gates/key.js';
 import { Slot } from './gates/limit.js';
+import type { InternalOptions } from './internal/internal-options.js';
 import { watchParent } from './parent.js';
 import { Run } from './run/run.js';
 import type { Settings } from './settings.js';
 import type { CheckedOptions } from './start-options.js';
 
-/** All that `start` knows of a call. */
+/** Everything that is known of a call when it starts. */
 export interface Plan {
   readonly fn: AnyFunction;
   readonly args: readonly unknown[];
   readonly options: CheckedOptions;
+  readonly internal: InternalOptions;
   readonly settings: Settings;
-  /** The calls of `after`. */
+  /** The calls behind the operations in `options.after`. */
   readonly after: readonly Call[];
-  /** The calls of `afterSuccess`. */
+  /** The calls behind the operations in `options.afterSuccess`. */
   readonly afterSuccess: readonly Call[];
   readonly parent: Plan | undefined;
-  /** Its claim on its context's limit, or without one, its nearest ancestor's claim. */
+  /** The call's claim on its context's `concurrency`, or if that has none, its nearest ancestor's. */
   readonly slot: Slot | undefined;
 }
 
-/** The Main of a call with a key, which later calls may join. */
+/** The Main of a call with a key. Later calls with `overlap: 'share'` may join its group. */
 export interface KeyedMain {
   readonly group: CallGroup;
   readonly plan: Plan;
 }
 
+/** What a gate returns: a promise if the call must wait, and nothing if it may go on at once. */
 type Wait = Promise<unknown> | undefined;
 
 const NOW = Promise.resolve();
@@ -66,52 +69,76 @@ function closedError(call: Call): InvocableError {
   return new InvocableError('closed', message);
 }
 
-/** Applies a call's `overlap` to the calls that hold its key. */
+/** Applies a call's `overlap` to the earlier calls with its key, and starts or joins a Main. */
 function claimKey(call: Call, plan: Plan): void {
-  const { key: name, overlap, sameAs } = plan.options;
   const { keys } = plan.settings;
-  const key = keys.get(name) ?? new Key(keys, name);
-  const place = key.hold(call);
+  const key = keys.get(plan.options.key) ?? new Key(keys, plan.options.key);
+  const node = key.hold(call);
+  const hasEarlier = !!node.previous;
 
-  const { current } = key;
-  const differs = !!sameAs && sameAs !== current?.plan.options.sameAs;
-  if (overlap === 'share' && current && !differs) {
-    deferToDependent(call, current.plan.afterSuccess);
-    return current.group.join(call, awaitDependencies(call, plan.after, plan.afterSuccess));
+  switch (plan.options.overlap ?? 'latest') {
+    case 'latest':
+      supersedeEarlier(node);
+      return startKeyedMain(call, plan, key, hasEarlier);
+    case 'trailing':
+      if (hasEarlier) key.supersedePending();
+      return startKeyedMain(call, plan, key, hasEarlier);
+    case 'queue':
+      return startKeyedMain(call, plan, key);
+    case 'drop':
+      if (hasEarlier) call.cancel('superseded', undefined, 'an earlier call with its key');
+      return startKeyedMain(call, plan, key);
+    case 'share': {
+      const { current } = key;
+      const { shareIdentity } = plan.internal;
+      if (shareIdentity && shareIdentity !== current?.plan.internal.shareIdentity) {
+        supersedeEarlier(node);
+        return startKeyedMain(call, plan, key, hasEarlier);
+      }
+      if (!current) return startKeyedMain(call, plan, key);
+      deferToDependent(call, current.plan.afterSuccess);
+      return current.group.join(call, awaitDependencies(call, plan.after, plan.afterSuccess));
+    }
   }
-  const supersedes = !!place.previous && (overlap === 'share' ? differs : overlap !== 'queue');
-  if (supersedes) {
-    if (overlap === 'drop') call.cancel('superseded', undefined, 'an earlier call with its key');
-    else if (overlap === 'trailing') key.supersedePending();
-    else supersedeEarlier(place);
-  }
-  if (call.ended) return;
-
-  // With 'share', Main may be joined by a caller that has more time.
-  const main = new CallGroup(call, overlap === 'share' ? Infinity : call.deadline, key);
-  main.join(call);
-  key.addMain({ group: main, plan });
-  const admitted = admit(main, plan, new Slot(key.mutex).acquire(main));
-  // The OnError of what it has superseded comes first.
-  runAfter(supersedes ? Promise.all([admitted, key.handlersReached]) : admitted, main, plan);
 }
 
-/** Waits for the key's turn, the dependencies, the delay and a slot. Returns nothing if there is no wait. */
+/** Gives a call with a key a Main of its own, unless the call has been cancelled meanwhile. */
+function startKeyedMain(call: Call, plan: Plan, key: Key<KeyedMain>, superseded?: boolean): void {
+  if (call.ended) return;
+  // With 'share', Main may be joined by a caller that has more time.
+  const deadline = plan.options.overlap === 'share' ? Infinity : call.deadline;
+  const group = new CallGroup(call, deadline, key);
+  group.join(call);
+  key.addMain({ group, plan });
+  const admitted = admit(group, plan, new Slot(key.mutex).acquire(group));
+  // The calls that this one has superseded get their OnError before its Main begins.
+  runAfter(superseded ? Promise.all([admitted, key.handlersReached]) : admitted, group, plan);
+}
+
+/**
+ * Takes a call through its gates in order: its key's mutex, its dependencies, its delay and a slot.
+ * The delay counts from now. Returns a promise only if a gate holds the call back.
+ */
 function admit(waiter: Call | CallGroup, plan: Plan, mutex?: Wait): Wait {
   const { delay } = plan.options;
   const { limit, maxQueue } = plan.settings;
   const delayed = delay ? sleep(waiter, delay) : undefined;
   const takeSlot = (): Wait => limit && plan.slot!.acquire(waiter, maxQueue);
-  const afterTurn = (): Wait =>
-    then(awaitDependencies(waiter, plan.after, plan.afterSuccess), () => then(delayed, takeSlot));
-  return then(mutex, afterTurn);
+  const afterDependencies = (): Wait => andThen(delayed, takeSlot);
+  const afterMutex = (): Wait =>
+    andThen(awaitDependencies(waiter, plan.after, plan.afterSuccess), afterDependencies);
+  return andThen(mutex, afterMutex);
 }
 
-function then(wait: Wait, next: () => Wait): Wait {
+/** Calls `next` after `wait`, or at once if there is nothing to wait for. */
+function andThen(wait: Wait, next: () => Wait): Wait {
   return wait ? wait.then(next) : next();
 }
 
-/** Goes on from a promise made inside `start`: never at once, and in the caller's store. */
+/**
+ * Starts the run once the call is admitted. That is always in a promise's continuation, so Main never
+ * begins inside `start`, and does begin in the caller's `AsyncLocalStorage` store.
+ */
 function runAfter(admitted: Wait = NOW, caller: Call | CallGroup, plan: Plan): void {
   const run = new Run(caller, plan);
   caller.follow(run);

@@ -1,12 +1,11 @@
 import { mustBe, type Check } from '../check-options.js';
 import { callScope, type CallScope } from '../invocables/call-scope.js';
-import type { Attempt } from './attempt/attempt.js';
 import { Scope } from './attempt/scope.js';
 import type { Call } from './call/call.js';
 import { watchSignal } from './call/cancellation.js';
 
 export const checkParent: Check = (parent, name) => {
-  // Reading the signal of one of our own would make it, for nothing.
+  // Our own scopes are known by their class, because reading `signal` would create that signal.
   const scope = parent as CallScope;
   const isScope =
     scope instanceof Scope ||
@@ -14,10 +13,10 @@ export const checkParent: Check = (parent, name) => {
   mustBe(isScope, name, "a Main's live scope", parent);
 };
 
-/** While `mapCalls` is in its `fn`: its attempt, and the calls that have been started meanwhile. */
-export const implicitParent: { attempt?: Attempt | undefined; calls?: Call[] | undefined } = {};
-
-/** Ends `call` with the attempt that `scope` belongs to. Of a scope from elsewhere, it follows the signal. */
+/**
+ * Ends `call` when the attempt that `scope` belongs to ends. A scope that was made on a thread or by
+ * hand has no attempt here, so the call follows its signal instead.
+ */
 export function watchParent(call: Call, scope: CallScope): void {
   const attempt = Scope.attemptOf(scope);
   if (!attempt) return watchSignal(call, scope.signal);

@@ -15,6 +15,7 @@ import { checkHooks, type Hooks } from './call/hooks.js';
 import { PendingCalls } from './call/pending-calls.js';
 import type { Key } from './gates/key.js';
 import { Semaphore } from './gates/limit.js';
+import type { InternalDispatcher } from './internal/internal-options.js';
 import type { KeyedMain } from './launch.js';
 import type { Interceptor } from './run/interceptors.js';
 import { checkRetry, type RetryOptions } from './run/retry.js';
@@ -48,7 +49,7 @@ export interface ContextOptions {
 
 /** What a context gives its calls: its options, merged with its parent's, and its shared state. */
 export interface Settings {
-  readonly dispatcher: Dispatcher;
+  readonly dispatcher: InternalDispatcher;
   readonly hooks: readonly Hooks[];
   readonly interceptors: readonly Interceptor[];
   readonly limit: Semaphore | undefined;

@@ -15,12 +15,10 @@ import type { ValueOf } from '../outcome.js';
 import { checkSchema, type Schema } from '../schemas/schema.js';
 import { checkContext, type AsyncContext } from './async-context.js';
 import { checkSignal } from './attempt/signal-error.js';
-import type { CallerOptions } from './call/call.js';
 import type { Handler } from './call/handlers.js';
 import { callsOf, type Operation } from './call/operation.js';
 import { checkParent } from './parent.js';
 import { checkRetry, type RetryOptions } from './run/retry.js';
-import type { RunOptions } from './run/run.js';
 
 /**
  * The work of a call: a bound invocable, or a function, which gets the {@link CallScope}.
@@ -117,12 +115,8 @@ export interface StartOptions<R, T, E = Error, Value = ValueOf<R>> extends CallO
   onDiscard?: DiscardHandler<NoInfer<Value>> | null | undefined;
 }
 
-/** A call's options once they are checked, with their types erased, and some of our own. */
-export type CheckedOptions = Readonly<Omit<StartOptions<unknown, unknown, unknown>, 'main'>> & {
-  /** Narrows `'share'` to a Main that was started with the same mark. Any other is superseded. */
-  readonly sameAs?: symbol | undefined;
-} & Pick<CallerOptions, 'id' | 'headers' | 'report'> &
-  Pick<RunOptions, 'prepareAttempt'>;
+/** The options of `start` once they have been checked, with their types erased. */
+export type CheckedOptions = Readonly<Omit<StartOptions<unknown, unknown, unknown>, 'main'>>;
 
 export const checkHandler: Check = (handler, name) => {
   if (typeof handler === 'function' || handler instanceof Invocable) return;
@@ -153,12 +147,23 @@ export const START_CHECKS: Record<keyof StartOptions<unknown, unknown>, Check> =
   after: checkOperations,
   afterSuccess: checkOperations,
   // `['user', id]` would never match another, and the `false` of `flag && id` would match them all.
-  key: (key, name) =>
-    mustBe(
-      /string|number|symbol/.test(typeof (key ?? '')),
-      name,
-      'a string, number or symbol',
-      key,
-    ),
+  key(key, name) {
+    const isKey = key == null || ['string', 'number', 'symbol'].includes(typeof key);
+    mustBe(isKey, name, 'a string, number or symbol', key);
+  },
   overlap: checkOneOf(['latest', 'share', 'queue', 'drop', 'trailing']),
 };
+
+type OptionName = keyof typeof START_CHECKS;
+
+/** The checks of the named options of `start`. */
+export function pickChecks<Name extends OptionName>(...names: Name[]): Record<Name, Check> {
+  return Object.fromEntries(names.map((name) => [name, START_CHECKS[name]])) as Record<Name, Check>;
+}
+
+function omitChecks(...names: string[]): Record<string, Check> {
+  return Object.fromEntries(Object.entries(START_CHECKS).filter(([name]) => !names.includes(name)));
+}
+
+/** The checks of {@link CallOptions}, which are what `with` and the React hooks take. */
+export const CALL_CHECKS = /* @__PURE__ */ omitChecks('main', 'input', 'output', 'onDiscard');

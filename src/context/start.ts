@@ -8,13 +8,19 @@ import { Call, NO_OPTIONS, NONE } from './call/call.js';
 import { callsOf, Operation } from './call/operation.js';
 import { runPhases } from './call/phases.js';
 import { Slot } from './gates/limit.js';
+import { implicitParent } from './implicit-parent.js';
+import type { InternalOptions } from './internal/internal-options.js';
 import { launch, type Plan } from './launch.js';
-import { implicitParent } from './parent.js';
+import type { Settings } from './settings.js';
 import { checkHandler, START_CHECKS, type CheckedOptions } from './start-options.js';
 
 const SCOPE_ONLY: readonly unknown[] = [callScope];
+const ACTION: InternalOptions = { dropsValue: true };
 
-/** Reads either form of `start`, throws at a programmer's mistake, and begins the phases. */
+/**
+ * What `AsyncFunction.start` and `AsyncAction.start` do. It takes an options object or the four parts
+ * one by one, throws if any is wrong, and begins the call.
+ */
 export function start(
   isAction: boolean,
   main: unknown,
@@ -25,15 +31,18 @@ export function start(
 ): Operation<unknown, unknown> {
   let options: CheckedOptions;
   if (isObject(main) && !(main instanceof Invocable)) {
-    if (isThenable(main))
+    if (isThenable(main)) {
       throw new TypeError('main is a promise. Pass the function that makes it.');
+    }
     if ((onSuccess ?? onError ?? onFinally ?? context) != null) {
       throw new TypeError('With an options object, pass the handlers and the context in it.');
     }
     // A copy, so that the caller may change and reuse the object.
-    ({ main } = options = { ...main });
+    const copy = { ...main };
+    main = copy.main;
+    options = copy;
     checkOptions(options, START_CHECKS, 'start');
-    ({ context } = options);
+    context = options.context;
     if (isAction && options.output) {
       throw new TypeError('An action has no value for output to check. Use AsyncFunction.start.');
     }
@@ -42,48 +51,47 @@ export function start(
     if (onError != null) checkHandler(onError, 'onError');
     if (onFinally != null) checkHandler(onFinally, 'onFinally');
     if (context != null) checkContext(context, 'context');
-    options =
-      (onSuccess ?? onError ?? onFinally)
-        ? ({ onSuccess, onError, onFinally } as CheckedOptions)
-        : NO_OPTIONS;
+    const hasHandler = onSuccess ?? onError ?? onFinally;
+    options = hasHandler ? ({ onSuccess, onError, onFinally } as CheckedOptions) : NO_OPTIONS;
   }
   const { fn, args } = readMain(main);
   if (isAction) checkBound(options.onSuccess, "An action's onSuccess");
   if (options.input) checkInputCount(options.input, args);
-  const settings = AsyncContext.settingsOf((context as AsyncContext) ?? AsyncContext.default);
-  return begin(fn, args, options, isAction, settings);
+  const settings = AsyncContext.settingsOf(context as AsyncContext | undefined);
+  return begin(fn, args, options, isAction ? ACTION : NO_OPTIONS, settings);
 }
 
-/** The function and the arguments of a Main. Throws if it is none. */
+/** The function and the arguments of a Main. Throws unless it is a function or a bound invocable. */
 export function readMain(main: unknown): Pick<Invocable, 'fn' | 'args'> {
   checkHandler(main, 'main');
   checkBound(main, 'main');
   return main instanceof Invocable ? main : { fn: main as AnyFunction, args: SCOPE_ONLY };
 }
 
-/** Starts a call whose options have been checked, and will not change. */
+/** Makes the call and its plan, and sets the four phases going. Every call starts here. */
 export function begin(
   fn: AnyFunction,
   args: readonly unknown[],
   options: CheckedOptions,
-  isAction = false,
-  settings = AsyncContext.settingsOf(options.context ?? AsyncContext.default),
+  internal: InternalOptions,
+  settings: Settings,
 ): Operation<unknown, unknown> {
   const { after, afterSuccess, parent: scope } = options;
-  const attempt = scope ? Scope.attemptOf(scope) : implicitParent.attempt;
-  const parent = attempt?.owner.plan as Plan | undefined;
+  const parentAttempt = scope ? Scope.attemptOf(scope) : implicitParent?.attempt;
+  const parent = parentAttempt?.owner.plan as Plan | undefined;
   const plan: Plan = {
     fn,
     args,
     options,
+    internal,
     settings,
     parent,
     slot: settings.limit ? new Slot(settings.limit, parent?.slot) : parent?.slot,
     after: after ? callsOf(toList(after), 'after') : NONE,
     afterSuccess: afterSuccess ? callsOf(toList(afterSuccess), 'afterSuccess') : NONE,
   };
-  const call = new Call(fn, args, options, settings, isAction, (scope ?? attempt)?.id);
-  implicitParent.calls?.push(call);
+  const call = new Call(plan, (scope ?? parentAttempt)?.id);
+  implicitParent?.started.push(call);
   return Operation.of(call, runPhases(call, launch, plan));
 }
 

@@ -1,5 +1,5 @@
 import { checkCount, checkOptions, mustBe } from '../check-options.js';
-import type { Hooks } from '../context/call/hooks.js';
+import type { Hooks } from '../context/index.js';
 import type { CallInfo } from '../job/call-info.js';
 import { List } from '../primitives/list.js';
 import { CallRecord } from './call-record.js';

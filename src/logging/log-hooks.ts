@@ -1,5 +1,5 @@
 import { checkFunction, checkOneOf, checkOptions, mustBe, type Check } from '../check-options.js';
-import type { Hooks } from '../context/call/hooks.js';
+import type { Hooks } from '../context/index.js';
 import type { CallInfo } from '../job/call-info.js';
 import { summarizeError } from './error-summary.js';
 import { toLoggable } from './loggable.js';

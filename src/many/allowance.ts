@@ -3,17 +3,18 @@ import { startTimer } from '../primitives/timer.js';
 
 /** A place in the queue for an allowance. */
 export interface QueuedStart {
-  /** Resolves when it may start, or has left. */
+  /** Resolves when the waiting call may start, or has left the queue. */
   readonly ready: Promise<void>;
   /** Gives the place up, before or after starting. Until then it holds up those behind it. */
   readonly leave: () => void;
 }
 
-/** At most `limit` starts in any span of `interval` ms, kept as a log of the recent ones. */
+/** A sliding window: at most `limit` starts in any span of `interval` ms, by a log of recent ones. */
 export class Allowance {
   readonly #limit: number;
   readonly #interval: number;
   readonly #starts = new List<number>();
+  /** For each waiting call, the function that wakes it. */
   readonly #queue = new List<() => void>();
 
   constructor(limit: number, interval: number) {
@@ -49,13 +50,17 @@ export class Allowance {
       while (node.list) {
         const ms = node.previous ? Infinity : this.#untilRoom(performance.now());
         if (!ms) return;
-        await new Promise<void>((resolve) => (stopTimer = startTimer(ms, (wake = resolve))));
+        await new Promise<void>((resolve) => {
+          wake = resolve;
+          stopTimer = startTimer(ms, resolve);
+        });
       }
     };
     const leave = (): void => {
       const next = node.previous ? undefined : node.next;
       node.remove();
-      node.value();
+      // Wake this waiter so that it returns, and the new first one so that it sets its timer.
+      wake?.();
       next?.value();
       stopTimer?.();
     };

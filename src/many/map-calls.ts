@@ -1,12 +1,20 @@
 import type { Result } from 'neverthrow';
-import { checkCount, checkFunction, checkOptions, mustBe, type Check } from '../check-options.js';
-import { AsyncContext } from '../context/async-context.js';
-import type { Attempt } from '../context/attempt/attempt.js';
-import type { Handler } from '../context/call/handlers.js';
-import { Operation } from '../context/call/operation.js';
-import type { Settings } from '../context/settings.js';
-import { START_CHECKS, type CallOptions, type CheckedOptions } from '../context/start-options.js';
-import { begin } from '../context/start.js';
+import {
+  checkBoolean,
+  checkCount,
+  checkFunction,
+  checkOptions,
+  type Check,
+} from '../check-options.js';
+import {
+  handleOf,
+  Operation,
+  pickChecks,
+  startInternal,
+  type CallOptions,
+  type CheckedOptions,
+  type Handler,
+} from '../context/index.js';
 import { ItemSource, type Items } from './item-source.js';
 import { Mapping, type MapPlan } from './mapping.js';
 
@@ -81,38 +89,29 @@ export function mapCalls(
   checkFunction(fn, 'fn');
   const checks = mapChecks();
   checkOptions(options, checks, 'mapCalls');
-  const { concurrency, keepGoing, ...controls } = options as CheckedOptions & MapPlan;
+  const { concurrency, keepGoing, ...callOptions } = options as CheckedOptions & MapPlan;
   checks.concurrency!(concurrency, 'concurrency');
 
-  const settings: Settings = {
-    ...AsyncContext.settingsOf(controls.context ?? AsyncContext.default),
-    dispatcher: {
-      name: 'microtask',
-      dispatch: (job) =>
-        new Mapping({ source, fn, concurrency, keepGoing }, map, job as Attempt).run(),
-    },
-    interceptors: [],
-    limit: undefined,
-    timeout: Infinity,
-    totalTimeout: Infinity,
-    retry: 0,
-  };
-  const named = { ...controls, name: controls.name ?? 'mapCalls' };
-  const operation = begin(fn, [], named, false, settings);
-  const map = Operation.callOf(operation);
-  // The handlers find the source told to close, but do not wait until it has.
+  const plan = { source, fn, concurrency, keepGoing, reportsProgress: !!callOptions.onProgress };
+  const named = { ...callOptions, name: callOptions.name ?? 'mapCalls' };
+  // The map only waits for its items. Limits, interceptors and retries apply to each of their calls.
+  const operation = startInternal(fn, [], named, {
+    skipLimit: true,
+    skipDefaults: true,
+    dispatcher: { name: 'microtask', dispatch: (attempt) => new Mapping(plan, map, attempt).run() },
+  });
+  const map = handleOf(operation);
+  // The source is told to close before the handlers run, but they do not wait until it has closed.
   const ended = new Promise<void>((resolve) => map.onOutcome(resolve));
   map.holdHandlers(ended.then(() => void source.close(map.name)));
   return operation;
 }
 
 function mapChecks(): Record<string, Check> {
-  const { onSuccess, onError, onFinally, onProgress } = START_CHECKS;
-  const { name, meta, context, signal, totalTimeout, parent } = START_CHECKS;
   return {
-    ...{ onSuccess, onError, onFinally, onProgress },
-    ...{ name, meta, context, signal, totalTimeout, parent },
+    ...pickChecks('onSuccess', 'onError', 'onFinally', 'onProgress'),
+    ...pickChecks('name', 'meta', 'context', 'signal', 'totalTimeout', 'parent'),
     concurrency: checkCount(1),
-    keepGoing: (value, option) => mustBe(typeof value === 'boolean', option, 'a boolean', value),
+    keepGoing: checkBoolean,
   };
 }

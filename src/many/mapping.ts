@@ -1,9 +1,14 @@
 import { ok } from 'neverthrow';
 import { mustBe } from '../check-options.js';
-import type { Attempt } from '../context/attempt/attempt.js';
-import type { Call } from '../context/call/call.js';
-import { Operation } from '../context/call/operation.js';
-import { implicitParent } from '../context/parent.js';
+import {
+  deferUnhandled,
+  handleOf,
+  Operation,
+  withImplicitParent,
+  type AttemptHandle,
+  type CallHandle,
+} from '../context/index.js';
+import type { Outcome } from '../outcome.js';
 import type { ItemSource } from './item-source.js';
 
 /** What a map is to do. */
@@ -12,20 +17,21 @@ export interface MapPlan {
   readonly fn: (item: unknown) => unknown;
   readonly concurrency: number;
   readonly keepGoing: boolean;
+  readonly reportsProgress: boolean;
 }
 
-/** The Main of one `mapCalls`. When its attempt ends, that cancels the items' calls. */
+/** The Main of one `mapCalls`. The items' calls are its attempt's children, and end with it. */
 export class Mapping {
   readonly #plan: MapPlan;
-  readonly #map: Call;
-  readonly #attempt: Attempt;
+  readonly #map: CallHandle;
+  readonly #attempt: AttemptHandle;
   readonly #values: unknown[] = [];
   #running = 0;
   #done = 0;
   #failed = 0;
   #wake: (() => void) | undefined;
 
-  constructor(plan: MapPlan, map: Call, attempt: Attempt) {
+  constructor(plan: MapPlan, map: CallHandle, attempt: AttemptHandle) {
     this.#plan = plan;
     this.#map = map;
     this.#attempt = attempt;
@@ -37,7 +43,8 @@ export class Mapping {
     const { source, concurrency } = this.#plan;
     const attempt = this.#attempt;
     while (!attempt.ended) {
-      if (this.#running >= (source.done ? 1 : concurrency)) {
+      const mustWait = source.done ? this.#running > 0 : this.#running >= concurrency;
+      if (mustWait) {
         await new Promise<void>((resolve) => (this.#wake = resolve));
       } else if (source.done) {
         attempt.resolve(ok(this.#values));
@@ -55,47 +62,38 @@ export class Mapping {
     }
   }
 
-  #start(item: unknown): Call {
+  #start(item: unknown): CallHandle {
     const { fn } = this.#plan;
-    const started: Call[] = [];
-    let operation: unknown;
-    implicitParent.attempt = this.#attempt;
-    implicitParent.calls = started;
-    try {
-      operation = fn(item);
-    } finally {
-      implicitParent.attempt = implicitParent.calls = undefined;
-    }
+    const operation = withImplicitParent(this.#attempt, () => fn(item));
     mustBe(operation instanceof Operation, "What mapCalls's fn returns", 'an Operation', operation);
-    const call = Operation.callOf(operation as Operation<unknown, unknown>);
-    // One that was running already, from a cache for example, may have other readers.
-    if (started.includes(call)) this.#attempt.adopt(call);
-    return call;
+    return handleOf(operation as Operation<unknown, unknown>);
   }
 
-  #watch(call: Call): void {
-    const index = this.#values.push(undefined) - 1;
+  #watch(call: CallHandle): void {
+    const index = this.#values.length;
+    this.#values.push(undefined);
     this.#running++;
     call.onOutcome(() => this.#take(call, index));
     call.onFinish(() => {
       if (this.#attempt.ended) return;
       if (call.result!.isErr()) this.#failed++;
       this.#done++;
-      // Waiting for onProgress keeps its backlog no longer than `concurrency`.
+      // The next item waits for onProgress, so that at most `concurrency` reports pile up.
       const reported =
-        this.#map.options.onProgress &&
+        this.#plan.reportsProgress &&
         this.#attempt.report({ done: this.#done, failed: this.#failed });
       if (reported) void reported.then(this.#makeRoom);
       else this.#makeRoom();
     });
   }
 
-  #take(call: Call, index: number): void {
+  #take(call: CallHandle, index: number): void {
     if (this.#attempt.ended) return;
     const result = call.result!;
     if (this.#plan.keepGoing) {
       this.#values[index] = result;
-      if (result.isErr()) this.#deferFailure(call);
+      // A failure in the list counts as handled only if the list becomes the map's value.
+      if (result.isErr()) deferUnhandled(call, this.#map, succeeded);
     } else if (result.isOk()) {
       this.#values[index] = result.value;
     } else {
@@ -104,18 +102,12 @@ export class Mapping {
     }
   }
 
-  /** A failure in the list counts as handled only if the list becomes the map's value. */
-  #deferFailure(call: Call): void {
-    const map = this.#map;
-    const place = call.dependents.add(map);
-    map.onOutcome(() => {
-      place.remove();
-      if (map.result!.isOk()) call.markHandled();
-    });
-  }
-
   readonly #makeRoom = (): void => {
     this.#running--;
     this.#wake?.();
   };
+}
+
+function succeeded(outcome: Outcome): boolean {
+  return outcome.isOk();
 }

@@ -5,12 +5,10 @@ import {
   checkOptions,
   type Check,
 } from '../check-options.js';
-import { CallView } from '../context/call/call-view.js';
-import { queueFullError } from '../context/gates/limit.js';
-import type { Interceptor } from '../context/run/interceptors.js';
+import { onCallEnd, type Interceptor } from '../context/index.js';
+import { queueFullError } from '../errors.js';
 import type { CallInfo } from '../job/call-info.js';
 import { List } from '../primitives/list.js';
-import { onAbort } from '../primitives/on-abort.js';
 import { Allowance } from './allowance.js';
 
 /**
@@ -54,7 +52,7 @@ export function rateLimit(options: RateLimitOptions): Interceptor {
   checks.interval(interval, 'interval');
 
   const allowances = new Map<unknown, Allowance>();
-  /** Each start that still counts, oldest first. It takes no timer to forget a key this way. */
+  /** Each start that still counts, oldest first. This shows which keys to forget, without a timer. */
   const starts = new List<{ key: unknown; at: number }>();
 
   const forgetIfIdle = (key: unknown, now: number): void => {
@@ -80,12 +78,12 @@ export function rateLimit(options: RateLimitOptions): Interceptor {
 
     const queued = allowance.queue();
     let ended = false;
-    const stopWatching = onEnd(call, () => {
+    const stopWatching = onCallEnd(call, () => {
       ended = true;
       queued.leave();
     });
     await queued.ready;
-    // From here it keeps its place until it is charged, even if its Main ends the call at once.
+    // From here the call keeps its place until it is charged, even if its Main ends it at once.
     stopWatching();
     try {
       if (ended) throw call.signal.reason;
@@ -95,11 +93,4 @@ export function rateLimit(options: RateLimitOptions): Interceptor {
       forgetIfIdle(key, performance.now());
     }
   };
-}
-
-/** A call also ends without an abort, when an outer interceptor answers for it. */
-function onEnd(call: CallInfo, listener: () => void): () => void {
-  if (!(call instanceof CallView)) return onAbort(call.signal, listener);
-  const node = CallView.ownerOf(call).onOutcome(listener);
-  return () => node?.remove();
 }

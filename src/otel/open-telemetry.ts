@@ -12,8 +12,7 @@ import {
   type TracerProvider,
 } from '@opentelemetry/api';
 import { checkFunction, checkOptions, type Check } from '../check-options.js';
-import type { Hooks } from '../context/call/hooks.js';
-import type { Interceptor } from '../context/run/interceptors.js';
+import type { Hooks, Interceptor } from '../context/index.js';
 import type { CallInfo } from '../job/call-info.js';
 import { summarizeError } from '../logging/error-summary.js';
 import { safeText } from '../logging/secrets.js';

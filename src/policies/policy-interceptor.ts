@@ -1,5 +1,5 @@
 import { checkFunction } from '../check-options.js';
-import type { Interceptor, Next } from '../context/run/interceptors.js';
+import type { Interceptor, Next } from '../context/index.js';
 import { isCancelled } from '../errors.js';
 import { captureStore } from '../primitives/capture-store.js';
 import { onAbort } from '../primitives/on-abort.js';

@@ -1,10 +1,15 @@
-import type { AnyHandler, Handler } from '../context/call/handlers.js';
-import { Operation } from '../context/call/operation.js';
-import { reportIfUnhandled } from '../context/call/unhandled.js';
-import type { CallOptions, CheckedOptions } from '../context/start-options.js';
-import { begin } from '../context/start.js';
+import {
+  handleOf,
+  reportIfUnhandled,
+  startInternal,
+  type CallOptions,
+  type CheckedOptions,
+  type Handler,
+  type Operation,
+} from '../context/index.js';
 import type { AnyFunction } from '../invocables/invocable.js';
 import type { ErrorOf, ValueOf } from '../outcome.js';
+import { definitionOf, type AnyDefinedCall } from '../services/definition-of.js';
 import { sameData } from './same-data.js';
 import { createStore, type Store } from './store.js';
 
@@ -23,16 +28,12 @@ export type HookOptions<R, P> = Omit<
 
 type Started = Operation<unknown, unknown>;
 
-/** A plain function, or one from `defineCall` or `wrapService`. */
-type Callable = AnyFunction & {
-  with?: ((options: CheckedOptions) => (...args: unknown[]) => Started) & {
-    inherited?: CheckedOptions;
-  };
-};
+type HandlerName = 'onSuccess' | 'onError' | 'onFinally' | 'onProgress';
 
 /** What a hook was given in one render. */
 export interface HookInput {
-  readonly fn: Callable;
+  /** A plain function, or one from `defineCall` or `wrapService`. */
+  readonly fn: AnyFunction;
   readonly options: CheckedOptions & { readonly cancelOnUnmount?: boolean | undefined };
 }
 
@@ -46,43 +47,51 @@ export interface Controller extends Store {
 
 export function createController(latest: HookInput, isLoad: boolean): Controller {
   const store = createStore();
+  /** The key of the calls that have an `overlap` and no `key`. No other hook's calls have it. */
   let ownKey = Symbol();
-  let lastArgs: unknown;
+  let lastSharedArgs: unknown;
   let mounted = true;
+  /** Whether the component has unmounted, and its calls are to be cancelled. */
   let abandoned = false;
 
   function run(...args: unknown[]): Started {
     const { fn } = latest;
     const options = { ...latest.options };
     delete options.cancelOnUnmount;
-    const inherited = fn.with?.inherited;
+    const definition = definitionOf(fn);
 
     if (options.key == null) {
       // A load must not be cancelled by another component's, but may share with it or wait for it.
-      if (isLoad && !/share|queue/.test(inherited?.overlap ?? '')) options.overlap ??= 'latest';
-      // A call with other arguments has another answer.
-      if (options.overlap === 'share' && !sameData(lastArgs, (lastArgs = args))) ownKey = Symbol();
+      const keepsOverlap = definition?.overlap === 'share' || definition?.overlap === 'queue';
+      if (isLoad && !keepsOverlap) options.overlap ??= 'latest';
+      if (options.overlap === 'share') {
+        // A call with other arguments has another answer, so it must not join the earlier ones.
+        if (!sameData(lastSharedArgs, args)) ownKey = Symbol();
+        lastSharedArgs = args;
+      }
       if (options.overlap) options.key = ownKey;
     }
 
-    /** Runs the hook's handler as it is by now, or else the definition's. */
-    const forward = (name: keyof CheckedOptions & `on${string}`, otherwise?: AnyHandler) => {
-      return (value: never): unknown => {
-        const handler = latest.options[name] ?? inherited?.[name] ?? otherwise;
-        return typeof handler === 'function' ? handler(value) : handler?.invoke(value);
-      };
+    /** Runs the handler that the hook has by now, or else the definition's, or else `fallback`. */
+    function forward(name: HandlerName, value: unknown, fallback?: Handler<unknown>): unknown {
+      const handler = latest.options[name] ?? definition?.[name] ?? fallback;
+      return typeof handler === 'function'
+        ? handler(value as never)
+        : handler?.invoke(value as never);
+    }
+    options.onSuccess = (value) => forward('onSuccess', value);
+    // The call always has this OnError, so a failure that no real one gets must be reported here.
+    options.onError = (error) => forward('onError', error, () => reportIfUnhandled(call, error));
+    options.onFinally = (result) => forward('onFinally', result);
+    options.onProgress = (value) => {
+      showProgress(value);
+      return forward('onProgress', value);
     };
-    const controls = {
-      ...options,
-      onSuccess: forward('onSuccess'),
-      // This stand-in alone handles nothing.
-      onError: forward('onError', (error) => reportIfUnhandled(call, error)),
-      onFinally: forward('onFinally'),
-      onProgress: (value: never) => (showProgress(value), forward('onProgress')(value)),
-    } as CheckedOptions;
 
-    const operation = inherited ? fn.with!(controls)(...args) : begin(fn, args, controls);
-    const call = Operation.callOf(operation);
+    const operation = definition
+      ? (fn as AnyDefinedCall).with(options)(...args)
+      : startInternal(fn, args, options);
+    const call = handleOf(operation);
     if (abandoned) operation.cancel();
     const showProgress = store.track(call);
     return operation;
@@ -91,12 +100,15 @@ export function createController(latest: HookInput, isLoad: boolean): Controller
   return {
     ...store,
     run,
-    commit: (input) => void (latest = input),
+    commit(input) {
+      latest = input;
+    },
     mount() {
-      [mounted, abandoned] = [true, false];
+      mounted = true;
+      abandoned = false;
       return () => {
         mounted = false;
-        // StrictMode and Fast Refresh mount again at once.
+        // StrictMode and Fast Refresh mount again at once, so the decision waits for a microtask.
         queueMicrotask(() => {
           abandoned = !mounted && (isLoad || !!latest.options.cancelOnUnmount);
           if (abandoned) store.cancel();

@@ -1,4 +1,4 @@
-import type { Call } from '../context/call/call.js';
+import type { CallHandle } from '../context/index.js';
 import { isCancelled, type CancelReason } from '../errors.js';
 import { List } from '../primitives/list.js';
 import { nextMacrotask } from '../primitives/next-macrotask.js';
@@ -14,7 +14,7 @@ export interface Store {
   readonly subscribe: (listener: () => void) => () => void;
   readonly read: () => Snapshot;
   /** Makes `call` the newest, and returns the function that takes its progress. */
-  readonly track: (call: Call) => (progress: unknown) => void;
+  readonly track: (call: CallHandle) => (progress: unknown) => void;
   readonly cancel: () => void;
   readonly reset: () => void;
   /** Cancels the calls so far. Those that follow are for `args`. */
@@ -24,7 +24,7 @@ export interface Store {
 }
 
 interface Entry {
-  readonly call: Call;
+  readonly call: CallHandle;
   /** Counts up with each call. */
   readonly sequence: number;
   progress?: unknown;
@@ -33,7 +33,7 @@ interface Entry {
 export function createStore(): Store {
   const unfinished = new List<Entry>();
   let count = 0;
-  /** The calls up to this place are never shown again. */
+  /** `reset` has hidden the calls up to this sequence number for good. */
   let cleared = 0;
   let shown: Entry | undefined;
   let lastValue: unknown;
@@ -41,16 +41,16 @@ export function createStore(): Store {
   let args: LoadArgs = null;
   let snapshot: Snapshot = [stateOf('idle', 0), args];
   let listener: (() => void) | undefined;
+  /** Whether a report has come that the snapshot does not show yet. */
   let progressWaits = false;
 
   function publish(): void {
-    const status = (shown?.call.status ?? 'idle').replace('pending', 'running');
     const { value, error } = (shown?.call.result ?? {}) as Partial<AnyState>;
-    const { size } = unfinished;
-    snapshot = [stateOf(status as 'idle', size, lastValue, shown?.progress, value, error), args];
+    const status = statusOf(shown?.call);
+    snapshot = [stateOf(status, unfinished.size, lastValue, shown?.progress, value, error), args];
     progressWaits = false;
     listener?.();
-    // React renders in a microtask too, and has asked for its own first.
+    // React renders in a microtask that the listener has just queued, so this one follows the render.
     queueMicrotask(handleShown);
   }
 
@@ -59,34 +59,41 @@ export function createStore(): Store {
     if (listener && shown?.call.result) shown.call.markHandled();
   }
 
-  function track(call: Call): (progress: unknown) => void {
+  function track(call: CallHandle): (progress: unknown) => void {
     const entry: Entry = { call, sequence: ++count };
-    const node = unfinished.add(entry);
-    // One that is dropped as it starts changes nothing.
-    if (call.status === 'cancelled') node.remove();
-    else {
+    // A call that is cancelled as it starts, as by `overlap: 'drop'`, changes nothing.
+    if (call.status !== 'cancelled') {
+      const node = unfinished.add(entry);
       shown = entry;
       publish();
       call.onOutcome(() => {
         node.remove();
-        const result = call.result!;
-        if (result.isOk()) {
-          if (entry.sequence > lastValueSequence)
-            [lastValue, lastValueSequence] = [result.value, entry.sequence];
-        } else if (entry === shown && isCancelled(result.error)) {
-          shown = unfinished.last?.value;
-          if (shown && shown.sequence <= cleared) shown = undefined;
-        }
-        publish();
+        takeOutcome(entry);
       });
     }
-    // Reports arrive a microtask apart, which is as often as React would render them.
+    // Reports arrive a microtask apart, and React would render each. So one turn's are shown at once.
     return (progress) => {
       entry.progress = progress;
       if (entry !== shown || progressWaits) return;
       progressWaits = true;
-      nextMacrotask(() => progressWaits && publish());
+      nextMacrotask(() => {
+        if (progressWaits) publish();
+      });
     };
+  }
+
+  function takeOutcome(entry: Entry): void {
+    const result = entry.call.result!;
+    if (result.isOk() && entry.sequence > lastValueSequence) {
+      lastValue = result.value;
+      lastValueSequence = entry.sequence;
+    }
+    if (result.isErr() && isCancelled(result.error) && entry === shown) {
+      // A cancelled call is never shown. The newest one that is still running takes its place.
+      shown = unfinished.last?.value;
+      if (shown && shown.sequence <= cleared) shown = undefined;
+    }
+    publish();
   }
 
   function cancel(reason: CancelReason, by?: string): void {
@@ -117,6 +124,16 @@ export function createStore(): Store {
       cancel('superseded', 'a newer load');
       publish();
     },
-    replaceArgs: (sameArgs) => void (snapshot[1] = args = sameArgs),
+    replaceArgs(sameArgs) {
+      args = sameArgs;
+      snapshot[1] = sameArgs;
+    },
   };
+}
+
+/** The status that the state gives for a call. The state does not tell waiting from running. */
+function statusOf(call: CallHandle | undefined): AnyState['status'] {
+  if (!call) return 'idle';
+  if (!call.result) return 'running';
+  return call.result.isOk() ? 'succeeded' : 'failed';
 }

@@ -1,13 +1,10 @@
 import { useMemo } from 'react';
-import { mustBe, type Check } from '../check-options.js';
-import type { Operation } from '../context/call/operation.js';
+import { checkBoolean } from '../check-options.js';
+import type { Operation } from '../context/index.js';
 import type { ErrorOf, ValueOf } from '../outcome.js';
 import type { CallState } from './call-state.js';
 import type { HookOptions } from './controller.js';
 import { useController } from './use-controller.js';
-
-const cancelOnUnmount: Check = (value, name) =>
-  mustBe(typeof value === 'boolean', name, 'a boolean', value);
 
 /**
  * Gives a component `run`, which starts a call, and the state of the newest one. It is for what an
@@ -39,7 +36,7 @@ export function useCall<Args extends readonly unknown[], R, P = unknown>(
 };
 export function useCall(fn: unknown, options?: unknown): unknown {
   const [{ run, cancel, reset }, [state]] = useController('useCall', fn, options, {
-    cancelOnUnmount,
+    cancelOnUnmount: checkBoolean,
   });
   return useMemo(() => ({ ...state, run, cancel, reset }), [state, run, cancel, reset]);
 }

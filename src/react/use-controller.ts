@@ -1,6 +1,6 @@
 import { useEffect, useInsertionEffect, useState, useSyncExternalStore, version } from 'react';
 import { checkFunction, checkOptions, type Check } from '../check-options.js';
-import { START_CHECKS } from '../context/start-options.js';
+import { CALL_CHECKS } from '../context/index.js';
 import { createController, type Controller, type HookInput } from './controller.js';
 import type { Snapshot } from './store.js';
 
@@ -10,18 +10,16 @@ import type { Snapshot } from './store.js';
  */
 const useLifetime = /^(18|19\.[01])\./.test(version) ? useEffect : useInsertionEffect;
 
-/** What both hooks do: checks what they were given, and keeps a runner for the component's life. */
+/** What both hooks do: checks what they were given, and keeps a controller for the component's life. */
 export function useController(
   hook: 'useCall' | 'useLoad',
   fn: unknown,
   options: unknown,
   ownChecks?: Record<string, Check>,
 ): [Controller, Snapshot] {
-  // eslint-disable-next-line @typescript-eslint/no-unused-vars -- `with` does not take these.
-  const { main, input, output, onDiscard, ...checks } = START_CHECKS;
   const hookInput = { fn, options: options ?? {} } as HookInput;
   checkFunction(fn, `${hook}'s first argument`);
-  checkOptions(hookInput.options, { ...checks, ...ownChecks }, hook);
+  checkOptions(hookInput.options, { ...CALL_CHECKS, ...ownChecks }, hook);
 
   const [controller] = useState(() => createController(hookInput, hook === 'useLoad'));
   // This comes before every other effect, a child's too, and never for a render that is thrown away.

@@ -1,15 +1,15 @@
 import { checkFunction } from '../check-options.js';
-import type { DiscardHandler } from '../context/start-options.js';
+import type { DiscardHandler } from '../context/index.js';
 import { callScope, type CallScope } from '../invocables/call-scope.js';
 import type { AnyFunction } from '../invocables/invocable.js';
 import type { ErrorOf, ValueOf } from '../outcome.js';
 import { checkSchema, type Schema } from '../schemas/schema.js';
+import type { Definition } from './definition-of.js';
 import {
   checkDefinition,
   define,
   mergeOptions,
   type DefinedCall,
-  type Definition,
   type DefinitionOptions,
 } from './definition.js';
 
@@ -90,5 +90,5 @@ export function defineCall(definition: object): unknown {
   checkDefinition(definition, checks, 'defineCall');
   const { main, ...options } = definition as Definition & { main: AnyFunction };
   checkFunction(main, 'main');
-  return define(main, (args) => [args[0], callScope], mergeOptions({}, options));
+  return define({ fn: main, bind: (args) => [args[0], callScope] }, mergeOptions({}, options));
 }

@@ -1,9 +1,16 @@
 import { checkOptions, type Check } from '../check-options.js';
-import { AsyncContext } from '../context/async-context.js';
-import type { Operation } from '../context/call/operation.js';
-import { START_CHECKS, type CallOptions, type CheckedOptions } from '../context/start-options.js';
-import { begin } from '../context/start.js';
+import {
+  AsyncContext,
+  CALL_CHECKS,
+  START_CHECKS,
+  startInternal,
+  type CallOptions,
+  type CheckedOptions,
+  type InternalOptions,
+  type Operation,
+} from '../context/index.js';
 import type { AnyFunction } from '../invocables/invocable.js';
+import { setDefinition, type AnyDefinedCall, type Definition } from './definition-of.js';
 import { PrivateKeys } from './private-keys.js';
 
 /**
@@ -46,29 +53,26 @@ export interface DefinitionOptions<
   key?: CallOptions['key'] | ((...args: Args) => CallOptions['key']);
 }
 
-/** A definition's options once they are checked, with their types erased. */
-export type Definition = Omit<CheckedOptions, 'key'> & {
-  readonly key?: CheckedOptions['key'] | AnyFunction;
-};
-
-/** Turns what the caller passed into Main's arguments. */
-type Bind = (args: unknown[]) => unknown[];
-
-/**
- * What a call does with its definition's key. It is `'private'` to the function, until `with` gives
- * one of the context's, which is used `'as given'`. If `'share'` was meant for the earlier key, that
- * stays the call's `'identity'`: only calls that agree in it have the same answer.
- */
-type KeyUse = 'private' | 'identity' | 'as given';
-
-type Started = Operation<unknown, unknown>;
-
-/** The checks of `start`'s options, less those named. */
-function startChecksWithout(...names: string[]): Record<string, Check> {
-  return Object.fromEntries(Object.entries(START_CHECKS).filter(([name]) => !names.includes(name)));
+/** The work behind a defined function. */
+export interface DefinedMain {
+  /** This is started as it is, because a thread or a queue knows it by its identity or its source. */
+  readonly fn: AnyFunction;
+  /** Turns what the caller passed into Main's arguments. */
+  readonly bind: (args: unknown[]) => unknown[];
+  readonly beforeAttempt?: InternalOptions['beforeAttempt'];
 }
 
-const WITH_CHECKS = /* @__PURE__ */ startChecksWithout('main', 'input', 'output', 'onDiscard');
+/**
+ * What the calls of a defined function do with the key of their definition.
+ *
+ * - `'private'`: it is their key, and is kept apart from every other key of the context.
+ * - `'unused'`: the definition has none, or `with` has replaced it by a key of the context's.
+ * - `'identity'`: `with` has replaced it, but has kept the definition's `'share'`. Two calls then
+ *   share a Main only if the definition's key agrees too, since only those have the same answer.
+ */
+type KeyUse = 'private' | 'unused' | 'identity';
+
+type Started = Operation<unknown, unknown>;
 
 /** Checks the options that every definition has, and those in `more`. */
 export function checkDefinition(
@@ -76,8 +80,10 @@ export function checkDefinition(
   more: Record<string, Check>,
   owner: string,
 ): void {
-  const key: Check = (value, name) => typeof value === 'function' || START_CHECKS.key(value, name);
-  checkOptions(options, { ...WITH_CHECKS, key, onDiscard: START_CHECKS.onDiscard, ...more }, owner);
+  const key: Check = (value, name) => {
+    if (typeof value !== 'function') START_CHECKS.key(value, name);
+  };
+  checkOptions(options, { ...CALL_CHECKS, key, onDiscard: START_CHECKS.onDiscard, ...more }, owner);
 }
 
 /** Refuses a definition whose calls would all share one Main, whatever their arguments. */
@@ -89,7 +95,7 @@ export function checkSharing({ key, overlap }: Definition, name: string): void {
   );
 }
 
-/** As in `start`, an option that is `undefined` or `null` counts as left out. */
+/** Lays `changes` over `base`. As in `start`, an option that is `undefined` or `null` counts as left out. */
 export function mergeOptions(base: Definition, changes: Definition = {}): Definition {
   // In Node 20, adding fields to a spread copy is several times slower.
   const merged: Record<string, unknown> = Object.assign({}, base);
@@ -98,74 +104,74 @@ export function mergeOptions(base: Definition, changes: Definition = {}): Defini
   return merged;
 }
 
-/** A definition's own key, once `with` has put the context's in its place. */
-interface Identity {
-  readonly key: Definition['key'];
-  readonly keys: PrivateKeys;
-}
-
-/**
- * Makes the function that starts `main`. That goes to `start` as it is, because a thread or a
- * queue knows a function only by its identity or its source.
- */
+/** Makes the function that starts `main` with the options in `definition`. */
 export function define(
-  main: AnyFunction,
-  bind: Bind,
+  main: DefinedMain,
   definition: Definition,
   keys = new PrivateKeys(),
-): DefinedCall<unknown[], unknown, unknown> {
-  const own: Identity = { key: definition.key, keys };
+): AnyDefinedCall {
+  const { fn, bind, beforeAttempt } = main;
+  const internal: InternalOptions = { beforeAttempt };
 
-  const derive = (
-    options: Definition,
-    keyUse: KeyUse,
-  ): DefinedCall<unknown[], unknown, unknown> => {
-    if (keyUse === 'private') checkSharing(options, options.name ?? main.name);
-    const defined = (...args: unknown[]): Started =>
-      keyUse === 'as given'
-        ? begin(main, bind(args), options as CheckedOptions)
-        : beginWithKey(main, bind(args), options, args, own, keyUse);
-    defined.with = (changes: Definition) => {
-      checkOptions(changes, WITH_CHECKS, 'with');
-      const merged = mergeOptions(options, changes);
-      const inheritsShare = merged.overlap === 'share' && changes.overlap == null;
-      if (changes.key != null) return derive(merged, inheritsShare ? 'identity' : 'as given');
-      return derive(merged, keyUse === 'identity' && !inheritsShare ? 'as given' : keyUse);
+  const startWithOwnKey = (args: unknown[], options: Definition, keyUse: KeyUse): Started => {
+    const bound = bind(args);
+    let key: unknown;
+    try {
+      key = keyOf(definition, args, keyUse);
+    } catch (thrown) {
+      return startFailing(fn, bound, options, thrown);
+    }
+    const startWith = (symbol?: symbol): Started => {
+      if (keyUse === 'private')
+        return startInternal(fn, bound, { ...options, key: symbol }, internal);
+      // A call for which the key function gives nothing shares with no other.
+      const shareIdentity = symbol ?? Symbol();
+      return startInternal(fn, bound, options as CheckedOptions, { beforeAttempt, shareIdentity });
     };
-    // The React hooks stand in for the handlers, and must know which ones they replace.
-    (defined.with as { inherited?: Definition }).inherited = options;
+    return key == null ? startWith() : keys.use(key, startWith);
+  };
+
+  const derive = (options: Definition, keyUse: KeyUse): AnyDefinedCall => {
+    if (keyUse === 'private') checkSharing(options, options.name ?? fn.name);
+    const defined = (...args: unknown[]): Started =>
+      keyUse === 'unused'
+        ? startInternal(fn, bind(args), options as CheckedOptions, internal)
+        : startWithOwnKey(args, options, keyUse);
+    defined.with = (changes: Definition) => {
+      checkOptions(changes, CALL_CHECKS, 'with');
+      const merged = mergeOptions(options, changes);
+      return derive(merged, keyUseAfter(keyUse, changes, merged));
+    };
+    setDefinition(defined, options);
     return defined;
   };
-  return derive(definition, own.key == null ? 'as given' : 'private');
+
+  return derive(definition, definition.key == null ? 'unused' : 'private');
 }
 
-function beginWithKey(
-  main: AnyFunction,
-  bound: unknown[],
-  options: Definition,
-  args: unknown[],
-  { key, keys }: Identity,
-  keyUse: KeyUse,
-): Started {
-  try {
-    if (typeof key === 'function') key = key(...args) as CheckedOptions['key'];
-    else if (keyUse === 'identity') key = 'any arguments';
-    START_CHECKS.key(key, 'What the key function returns');
-  } catch (thrown) {
-    return beginFailing(main, bound, options, thrown);
-  }
-  const beginWith = (symbol?: symbol): Started => {
-    const marked = keyUse === 'private' ? { key: symbol } : { sameAs: symbol ?? Symbol() };
-    return begin(main, bound, { ...(options as CheckedOptions), ...marked });
-  };
-  return key == null ? beginWith() : keys.use(key, beginWith);
+/** The use of the definition's key after `with(changes)`, which has given the options `merged`. */
+function keyUseAfter(before: KeyUse, changes: Definition, merged: Definition): KeyUse {
+  if (changes.key == null && before !== 'identity') return before;
+  const inheritsShare = merged.overlap === 'share' && changes.overlap == null;
+  return inheritsShare ? 'identity' : 'unused';
+}
+
+/** The definition's key for these arguments. Throws if its key function does, or gives no key. */
+function keyOf(definition: Definition, args: unknown[], keyUse: KeyUse): unknown {
+  const { key: given } = definition;
+  // Without a key function, nothing tells two calls apart, so they all have one identity.
+  if (typeof given !== 'function') return keyUse === 'identity' ? 'any arguments' : given;
+  const key = given(...args);
+  START_CHECKS.key(key, 'What the key function returns');
+  return key;
 }
 
 /**
- * A key function sees arguments that no schema has checked yet, so its failure is often bad input.
- * The call goes through its schemas and phases all the same, with a local Main that only throws.
+ * Starts a call that fails with what its key function threw. That function sees arguments that no
+ * schema has checked yet, so the real fault is often bad input. The call therefore goes through its
+ * schemas and phases all the same, with a Main on this thread that only throws.
  */
-function beginFailing(
+function startFailing(
   main: AnyFunction,
   bound: unknown[],
   options: Definition,
@@ -174,12 +180,11 @@ function beginFailing(
   const fail = (): never => {
     throw thrown;
   };
-  return begin(fail, bound, {
+  return startInternal(fail, bound, {
     ...options,
     name: options.name ?? main.name,
     context: (options.context ?? AsyncContext.default).extend({ dispatcher: 'microtask' }),
     key: undefined,
-    prepareAttempt: undefined,
     retry: 0,
   });
 }

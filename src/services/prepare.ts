@@ -1,6 +1,5 @@
 import { mustBe } from '../check-options.js';
-import type { Attempt } from '../context/attempt/attempt.js';
-import { Scope } from '../context/attempt/scope.js';
+import type { AttemptHandle } from '../context/index.js';
 import { callScope, type CallScope } from '../invocables/call-scope.js';
 import { isThenable } from '../outcome.js';
 import { logError } from '../primitives/log-error.js';
@@ -12,13 +11,13 @@ export type Prepare<Args extends readonly unknown[]> = (
   methodName: string,
 ) => Readonly<Args>;
 
-/** What puts the arguments of each attempt through `prepare`. */
+/** Makes the `beforeAttempt` hook that puts each attempt's arguments through `prepare`. */
 export function prepareHook(
   prepare: Prepare<unknown[]>,
   methodName: string,
-): (attempt: Attempt) => void {
+): (attempt: AttemptHandle) => void {
   return (attempt) => {
-    const scope = new Scope(attempt);
+    const scope = attempt.createScope();
     const given = attempt.args.map((arg) => (arg === callScope ? scope : arg));
     const args: unknown = prepare(given, scope, methodName);
     if (!Array.isArray(args)) refuse(args, attempt);
@@ -27,11 +26,11 @@ export function prepareHook(
   };
 }
 
-function refuse(returned: unknown, attempt: Attempt): void {
-  const { name } = attempt.owner.caller;
+function refuse(returned: unknown, attempt: AttemptHandle): void {
+  const { name } = attempt.call;
   const what = `What prepare returns for ${name}`;
-  // Another attempt would end the same way.
-  attempt.markMoved();
+  // `prepare` would return the same again, so a retry cannot help.
+  attempt.preventRetry();
   if (isThenable(returned)) {
     returned.then(undefined, (error) => logError(name, 'prepare rejected', error));
     throw new TypeError(`${what} must be an array, but got a promise. It cannot be async.`);

@@ -1,4 +1,4 @@
-import type { DiscardHandler } from '../context/start-options.js';
+import type { DiscardHandler } from '../context/index.js';
 import type { CallScope } from '../invocables/call-scope.js';
 import type { ErrorOf, ValueOf } from '../outcome.js';
 import type { Schema } from '../schemas/schema.js';

@@ -1,4 +1,5 @@
 import {
+  checkBoolean,
   checkFunction,
   checkOneOf,
   isObject,
@@ -6,17 +7,12 @@ import {
   toList,
   type Check,
 } from '../check-options.js';
-import { START_CHECKS } from '../context/start-options.js';
+import { START_CHECKS } from '../context/index.js';
 import { callScope, dataArguments } from '../invocables/call-scope.js';
 import type { AnyFunction } from '../invocables/invocable.js';
 import { wrapDeep } from './deep.js';
-import {
-  checkDefinition,
-  checkSharing,
-  define,
-  mergeOptions,
-  type Definition,
-} from './definition.js';
+import type { Definition } from './definition-of.js';
+import { checkDefinition, checkSharing, define, mergeOptions } from './definition.js';
 import { asMain, classNameOf, findMembers, isCommonName, type WrapMethod } from './methods.js';
 import { prepareHook, type Prepare } from './prepare.js';
 import { PrivateKeys } from './private-keys.js';
@@ -35,8 +31,6 @@ const checkMethods: Check = (methods, name) => {
     if (options != null) checkDefinition(options, { input, output, prepare }, owner);
   }
 };
-
-const checkDeep: Check = (deep, name) => mustBe(typeof deep === 'boolean', name, 'a boolean', deep);
 
 /**
  * Wraps the methods of an object, inherited ones too, so that each starts a call and returns its
@@ -66,7 +60,7 @@ export function wrapService<
 >;
 export function wrapService(service: object, options: object = {}): object {
   mustBe(Object(service) === service, "wrapService's first argument", 'an object', service);
-  const checks = { methods: checkMethods, prepare: checkFunction, deep: checkDeep };
+  const checks = { methods: checkMethods, prepare: checkFunction, deep: checkBoolean };
   checkDefinition(options, checks, 'wrapService');
   const { methods, deep, ...shared } = options as Options & {
     methods?: Record<string, Options>;
@@ -78,10 +72,13 @@ export function wrapService(service: object, options: object = {}): object {
   const wrapMethod: WrapMethod = (method, owner, path, keys) => {
     const name = prefix && path ? `${prefix}.${path}` : path || prefix;
     const base = mergeOptions({}, { ...shared, name });
-    const { prepare, ...rest }: Options = mergeOptions(base, perMethod.get(path) ?? {});
-    const definition = prepare ? { ...rest, prepareAttempt: prepareHook(prepare, path) } : rest;
-    const pad = padFor(toList(definition.input).length);
-    return define(asMain(method, owner), pad, definition, keys);
+    const { prepare, ...definition }: Options = mergeOptions(base, perMethod.get(path) ?? {});
+    const main = {
+      fn: asMain(method, owner),
+      bind: padFor(toList(definition.input).length),
+      beforeAttempt: prepare && prepareHook(prepare, path),
+    };
+    return define(main, definition, keys);
   };
 
   if (!deep) return wrapFlat(service, [...perMethod.keys()], wrapMethod);

@@ -1,4 +1,4 @@
-import type { Operation } from '../context/call/operation.js';
+import type { Operation } from '../context/index.js';
 import type { ErrorOf, ValueOf } from '../outcome.js';
 import type { DefinedCall } from './definition.js';
 import type {

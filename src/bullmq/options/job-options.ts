@@ -1,6 +1,6 @@
 import { types } from 'node:util';
 import { checkNumber, checkOptions, checkString, type Check } from '../../check-options.js';
-import { START_CHECKS, type CallOptions } from '../../context/start-options.js';
+import { pickChecks, START_CHECKS, type CallOptions } from '../../context/index.js';
 import { checkSpan } from './queue-options.js';
 
 /**
@@ -84,12 +84,9 @@ const checkRunAfter: Check = (when, name) => {
   else if (Number.isNaN(when.getTime())) throw new RangeError(`${name} must be ${WHEN}.`);
 };
 
-const { onSuccess, onError, onFinally, context, name, meta } = START_CHECKS;
-const { signal, parent, timeout, totalTimeout, retry } = START_CHECKS;
-
 const SHARED: Record<keyof JobOptions, Check> = {
-  ...{ onSuccess, onError, onFinally, context, name, meta },
-  ...{ signal, parent, timeout, totalTimeout, retry },
+  ...pickChecks('onSuccess', 'onError', 'onFinally', 'context', 'name', 'meta'),
+  ...pickChecks('signal', 'parent', 'timeout', 'totalTimeout', 'retry'),
 };
 
 const CHECKS = {

@@ -7,8 +7,8 @@ import {
   checkString,
   type Check,
 } from '../../check-options.js';
-import type { Settings } from '../../context/settings.js';
-import type { OnError } from '../redis/error-reporter.js';
+import type { AsyncContext } from '../../context/index.js';
+import type { Dispatcher } from '../../job/dispatcher.js';
 import { parseConnection } from './parse-connection.js';
 
 /**
@@ -48,7 +48,9 @@ export interface QueueOptions {
   onError?: ((error: Error) => void) | undefined;
 }
 
-/** The options with their defaults. */
+export type OnError = (error: Error) => unknown;
+
+/** The options of a dispatcher or a server, with their defaults filled in. */
 export interface QueueSettings {
   readonly queue: string;
   readonly connection: RedisOptions;
@@ -58,12 +60,14 @@ export interface QueueSettings {
   readonly onError: OnError | undefined;
 }
 
-/** Those of `serveQueue`. */
+/** The settings that only a server has. */
 export interface ServerSettings extends QueueSettings {
   readonly maxRetention: number;
   readonly concurrency: number;
-  /** Of the context that jobs run in. */
-  readonly context: Settings;
+  /** The context in which each job is a call. */
+  readonly context: AsyncContext;
+  /** Where the tasks run. */
+  readonly dispatcher: Dispatcher;
   readonly lockDuration: number;
   readonly maxStalledCount: number;
   readonly onError: OnError;

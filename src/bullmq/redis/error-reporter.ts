@@ -1,7 +1,7 @@
-/** An outage gives the same error at each try. It is told once in this long. */
-const REPEAT_INTERVAL = 30_000;
+import type { OnError } from '../options/queue-options.js';
 
-export type OnError = (error: Error) => unknown;
+/** An outage gives the same error at each try, so one message is reported once in this many ms. */
+const REPEAT_INTERVAL = 30_000;
 
 /** Returns a function that passes errors on to `owner`'s `onError`, without repeats. It never throws. */
 export function createErrorReporter(owner: string, onError: OnError): (error: Error) => void {

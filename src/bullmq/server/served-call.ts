@@ -1,10 +1,11 @@
-import type { Attempt } from '../../context/attempt/attempt.js';
-import type { Call } from '../../context/call/call.js';
-import { Operation } from '../../context/call/operation.js';
-import type { Interceptor } from '../../context/run/interceptors.js';
-import type { Settings } from '../../context/settings.js';
-import type { CheckedOptions } from '../../context/start-options.js';
-import { begin } from '../../context/start.js';
+import {
+  handleOf,
+  startInternal,
+  unhandledReported,
+  type AttemptHandle,
+  type CallHandle,
+  type InternalOptions,
+} from '../../context/index.js';
 import { isCancelled, isInvocableError } from '../../errors.js';
 import type { Outcome } from '../../outcome.js';
 import { startTimer } from '../../primitives/timer.js';
@@ -14,83 +15,88 @@ import { decodeAbortReason } from '../protocol/abort-reason.js';
 import { readArguments, writeFailure, writeReply, writeValue } from '../protocol/messages.js';
 import type { DecodedJob } from './decoded-job.js';
 
-/** An answer from Redis that is older may have lain unread while a task blocked this thread. */
-const FRESH_ANSWER = 100;
+/**
+ * A job starts only if Redis said within this many milliseconds that it is not cancelled. An older
+ * answer may have lain unread while another task blocked this thread.
+ */
+const MAX_CHECK_AGE = 100;
 
-/** How often a server asks for a fresh answer, which a distant Redis can never give. */
-const MAX_QUESTIONS = 3;
+/** How often a job's state is checked at most. A distant Redis can never answer soon enough. */
+const MAX_CHECKS = 3;
 
 /** What a served call needs of its server. */
-export interface ServerLink {
-  /** Sends a report. */
+export interface ServerActions {
+  /** Sends a report to the caller. */
   publish(text: string): Promise<void>;
   /** Asks Redis whether the job was cancelled or answered, and aborts the call if so. */
   recheck(): Promise<unknown>;
 }
 
 /**
- * How a served call ends: with a reply, or `'given-up'` by its caller, its time limit or its server.
- * Or else the server's context or dispatcher is `'full'` or `'closed'`, which is no fault of the job.
+ * How a served call ends.
+ *
+ * - With a `reply`, which holds the task's value or its error.
+ * - `'aborted'`: its caller cancelled it, its time ran out, or the server is closing.
+ * - `'full'` or `'closed'`: the server's context or dispatcher refused it, through no fault of the job.
  */
-export type CallEnding = { readonly reply: string } | 'given-up' | 'full' | 'closed';
+export type CallEnding = { readonly reply: string } | 'aborted' | 'full' | 'closed';
 
 /** A job as an ordinary call in the server's context, with its caller's id, attempt and time limit. */
 export class ServedCall {
-  /** Whether its dispatcher has had it. */
+  /** Whether the task has been handed to the server's dispatcher. */
   started = false;
   readonly #decoded: DecodedJob;
   readonly #settings: ServerSettings;
-  readonly #host: ServerLink;
-  #call: Call | undefined;
-  /** That may happen before the call begins. */
-  #givenUp = false;
-  #askedAt = 0;
-  /** When its caller's time is up, by `performance.now()`. */
+  readonly #server: ServerActions;
+  #call: CallHandle | undefined;
+  /** A job can be cancelled before its call exists, so this is kept apart from the call's status. */
+  #aborted = false;
+  /** When Redis was last asked for the job's state, by `performance.now()`. */
+  #checkedAt = 0;
+  #checks = 1;
+  /** When the caller's time is up, by `performance.now()`. */
   #endsAt = Infinity;
-  #stateQueries = 1;
+  /** Whether the task has begun on this thread. */
   #ranHere = false;
-  #success = '';
-  #release: (() => void) | undefined;
+  #successReply = '';
+  #releaseOnFinally: (() => void) | undefined;
 
-  constructor(decoded: DecodedJob, settings: ServerSettings, host: ServerLink) {
+  constructor(decoded: DecodedJob, settings: ServerSettings, server: ServerActions) {
     this.#decoded = decoded;
     this.#settings = settings;
-    this.#host = host;
+    this.#server = server;
   }
 
   get ended(): boolean {
-    return this.#givenUp || !!this.#call?.ended;
+    return this.#aborted || !!this.#call?.ended;
   }
 
-  /** Begins the call. At `askedAt`, by `performance.now()`, its job had `ms` left. */
-  run(ms: number, askedAt: number): Promise<CallEnding> {
-    if (this.#givenUp) return Promise.resolve('given-up');
+  /** Begins the call. At `checkedAt`, by `performance.now()`, its job had `ms` left. */
+  run(ms: number, checkedAt: number): Promise<CallEnding> {
+    if (this.#aborted) return Promise.resolve('aborted');
     const { fn, args, jobData, refusal } = this.#decoded;
-    this.#askedAt = askedAt;
-    this.#endsAt = askedAt + ms;
+    this.#checkedAt = checkedAt;
+    this.#endsAt = checkedAt + ms;
     return new Promise((resolve) => {
-      const onFinally = (outcome: Outcome): unknown => {
+      const onFinally = (outcome: Outcome): Promise<void> | undefined => {
         resolve(this.#endingOf(outcome));
-        return outcome.isErr() && this.#untilAnswered();
+        return outcome.isErr() ? this.#untilAnswered() : undefined;
       };
-      const controls = { ...this.#controls(), onFinally };
-      const operation = begin(fn, args, controls, !!jobData.dropsValue, this.#context());
-      const call = (this.#call = Operation.callOf(operation));
-      const left = this.#endsAt - performance.now();
+      const options = { name: jobData.task, context: this.#settings.context, onFinally };
+      const call = handleOf(startInternal(fn, args, options, this.#internalOptions()));
+      this.#call = call;
+      const left = this.#timeLeft();
       if (left <= 0) this.#timeOut();
       else if (refusal) call.abort(refusal);
-      else if (left < Infinity) {
-        call.endBy(Date.now() + left);
-        call.onOutcome(startTimer(left, () => this.#timeOut()));
-      }
+      else if (left < Infinity) call.onOutcome(startTimer(left, () => this.#timeOut()));
     });
   }
 
-  /** Gives the job up for its caller or its server, who need not be told of that. */
+  /** Ends the call because its caller or its server wants that, so it is no unhandled failure. */
   abort(reason: Error): void {
     if (this.ended) return;
     this.#call?.markHandled();
-    this.#giveUp(reason);
+    this.#abortCall(reason);
   }
 
   /** Resolves once the call has its outcome. */
@@ -99,118 +105,102 @@ export class ServedCall {
   }
 
   /**
-   * Says whether a caller has the outcome, or will get one from another run. A failure that none
-   * has is unhandled, and then this resolves once that is reported.
+   * Says that the server is done with the job. `seen` is whether a caller has its outcome, or will get
+   * one from another run. A failure that no caller sees is unhandled, and then this returns a promise
+   * that resolves once it has been reported.
    */
   answered(seen: boolean): Promise<void> | undefined {
-    const call = this.#call;
-    if (seen) call?.markHandled();
-    this.#release?.();
-    if (!call || call.handled || call.result?.isOk()) return;
-    return new Promise((resolve) => call.onFinish(() => call.settings.pending.soon(resolve)));
+    if (seen) this.#call?.markHandled();
+    this.#releaseOnFinally?.();
+    return this.#call && unhandledReported(this.#call);
   }
 
-  #controls(): CheckedOptions {
-    const { id, task, headers, attempt: first, dropsValue } = this.#decoded.jobData;
-    // As a schema, a value that cannot cross fails the call, and hooks see what the caller sees.
-    const validate = (value: unknown): object => {
-      this.#success = writeValue(value, this.#settings.maxPayloadBytes, dropsValue);
-      return { value };
-    };
+  #internalOptions(): InternalOptions {
+    const { dispatcher, maxPayloadBytes } = this.#settings;
+    const { jobData, refusal } = this.#decoded;
+    const { id, attempt, headers, dropsValue } = jobData;
     return {
-      id,
-      name: task,
-      headers,
-      output: { '~standard': { validate } },
-      report: (value) => this.#report(value),
-      prepareAttempt: (attempt) => {
-        attempt.attempt += first - 1;
-        if (headers) attempt.headers = Object.freeze({ ...headers, ...attempt.headers });
-        this.#watchRun(attempt);
+      dispatcher: { name: dispatcher.name, dispatch: (next) => this.#dispatch(next) },
+      skipLimit: !!refusal,
+      dropsValue,
+      resume: { id, firstAttempt: attempt, headers, deadline: Date.now() + this.#timeLeft() },
+      onReport: (value) => this.#report(value),
+      // The task may have changed its arguments, so each retry decodes them afresh.
+      retryArgs: () => readArguments(jobData, maxPayloadBytes),
+      // A value that cannot be encoded fails the call, so that hooks see what the caller will see.
+      beforeSuccess: (value) => {
+        this.#successReply = writeValue(value, maxPayloadBytes, dropsValue);
       },
     };
   }
 
-  #context(): Settings {
-    const { context } = this.#settings;
-    const { jobData, refusal } = this.#decoded;
-    const dispatch = (job: unknown): void | PromiseLike<void> => this.#dispatch(job as Attempt);
-    const { interceptors } = context;
-    const counts = context.retry || jobData.attempt > 1;
-    return {
-      ...context,
-      dispatcher: { name: context.dispatcher.name, dispatch },
-      interceptors: counts ? [this.#nextAttempt.bind(this), ...interceptors] : interceptors,
-      limit: refusal ? undefined : context.limit,
-    };
-  }
-
-  /** Counts on from the caller's attempt, and replaces arguments that the task may have changed. */
-  #nextAttempt(...[{ attempt }, next]: Parameters<Interceptor>): Promise<unknown> {
-    const { jobData } = this.#decoded;
-    this.#call!.info.update(attempt + jobData.attempt - 1);
-    if (attempt === 1) return next();
-    return next({ args: readArguments(jobData, this.#settings.maxPayloadBytes) });
-  }
-
-  #dispatch(attempt: Attempt): void | PromiseLike<void> {
+  #dispatch(attempt: AttemptHandle): void | PromiseLike<void> {
     if (attempt.ended) return;
-    const stale = !this.started && performance.now() - this.#askedAt > FRESH_ANSWER;
-    if (stale && this.#stateQueries++ < MAX_QUESTIONS) {
-      this.#askedAt = performance.now();
-      return this.#host.recheck().then(() => this.#dispatch(attempt));
+    const isStale = !this.started && performance.now() - this.#checkedAt > MAX_CHECK_AGE;
+    if (isStale && this.#checks < MAX_CHECKS) {
+      this.#checks++;
+      this.#checkedAt = performance.now();
+      return this.#server.recheck().then(() => this.#dispatch(attempt));
     }
     this.started = true;
+    attempt.onRun = () => {
+      this.#ranHere = true;
+      // A busy thread may get here before the timer for the job's time limit has fired.
+      if (this.#timeLeft() <= 0) this.#timeOut();
+    };
     try {
-      return this.#settings.context.dispatcher.dispatch(attempt);
+      return this.#settings.dispatcher.dispatch(attempt);
     } catch (thrown) {
       attempt.reject(thrown);
     } finally {
-      // Any later, or once it has run, `closed` may be the task's own error.
-      const refusal = !this.#ranHere && attempt.outcome?.isErr() && attempt.outcome.error;
-      if (isInvocableError(refusal, 'closed')) this.#call!.cancel('closed');
+      if (this.#wasRefusedAsClosed(attempt)) this.#call!.cancel('closed');
     }
   }
 
-  #watchRun(attempt: Attempt): void {
-    const run = attempt.run.bind(attempt);
-    attempt.run = () => {
-      this.#ranHere = true;
-      // A busy thread may get here before the timer does.
-      if (performance.now() >= this.#endsAt) this.#timeOut();
-      run();
-    };
+  /**
+   * Whether the dispatcher has just refused the attempt because it is closed. This can be told only
+   * right after `dispatch`: later, or once the task has run, `closed` may be the task's own error.
+   */
+  #wasRefusedAsClosed({ outcome }: AttemptHandle): boolean {
+    return !this.#ranHere && !!outcome?.isErr() && isInvocableError(outcome.error, 'closed');
   }
 
   async #report(value: unknown): Promise<void> {
     try {
-      await this.#host.publish(writeReply('report', value, this.#settings.maxPayloadBytes));
+      await this.#server.publish(writeReply('report', value, this.#settings.maxPayloadBytes));
     } catch (error) {
       this.#call!.abort(error as Error);
     }
   }
 
-  #timeOut(): void {
-    if (!this.ended) this.#giveUp(decodeAbortReason('timeout'));
+  #timeLeft(): number {
+    return this.#endsAt - performance.now();
   }
 
-  #giveUp(reason: Error): void {
-    this.#givenUp = true;
+  #timeOut(): void {
+    if (!this.ended) this.#abortCall(decodeAbortReason('timeout'));
+  }
+
+  #abortCall(reason: Error): void {
+    this.#aborted = true;
     this.#call?.abort(reason);
   }
 
   #endingOf(outcome: Outcome): CallEnding {
-    if (outcome.isOk()) return { reply: this.#success };
-    if (this.#givenUp) return 'given-up';
+    if (outcome.isOk()) return { reply: this.#successReply };
+    if (this.#aborted) return 'aborted';
     const reason = this.#call!.abortReason;
     if (isCancelled(reason) || isInvocableError(reason, 'closed')) return 'closed';
     if (!this.started && isInvocableError(outcome.error, 'queue-full')) return 'full';
     return { reply: writeFailure(outcome.error, this.#settings.maxPayloadBytes) };
   }
 
-  /** Whether a failure is unhandled is decided after OnFinally, so that waits for `answered`. */
+  /**
+   * The core decides after OnFinally whether a failure is unhandled. Only `answered` tells whether a
+   * caller saw it, so OnFinally waits for that.
+   */
   #untilAnswered(): Promise<void> {
-    const answered = new Promise<void>((resolve) => (this.#release = resolve));
+    const answered = new Promise<void>((resolve) => (this.#releaseOnFinally = resolve));
     return waitAtMost(this.#settings.maxOutage, answered);
   }
 }

@@ -3,59 +3,52 @@ import { CancelledError } from '../../errors.js';
 import { callScope } from '../../invocables/call-scope.js';
 import type { AnyFunction } from '../../invocables/invocable.js';
 import type { CallInfo } from '../../job/call-info.js';
-import type { Dispatcher, Job } from '../../job/dispatcher.js';
+import type { Job } from '../../job/dispatcher.js';
 import { fromThrown, fromValue, isThenable, type Outcome } from '../../outcome.js';
 import { logError, runCleanUp } from '../../primitives/log-error.js';
 import { startTimer } from '../../primitives/timer.js';
+import type { AttemptHandle } from '../internal/handles.js';
+import type { InternalDispatcher, InternalOptions } from '../internal/internal-options.js';
+import type { Caller } from './caller.js';
 import { Children, type Child } from './children.js';
 import { LazySignal } from './lazy-signal.js';
 import { Scope } from './scope.js';
 
-/** Whom a job is for: one call, or the calls that share a Main. */
-export interface Client {
-  readonly id: string;
-  readonly name: string;
-  readonly info: CallInfo;
-  /** When it stops waiting, as `Date.now()` counts. */
-  readonly deadline: number;
-  readonly dropsValue: boolean;
-  cancel(reason: 'closed'): unknown;
-  /** Returns a promise if `onProgress` has work to do. */
-  report(value: unknown, from: Attempt): unknown;
-}
-
-/** What makes attempts, one after another, and takes their outcomes. */
+/** What makes attempts, one after another, and takes their outcomes. That is a `Run`. */
 export interface AttemptOwner {
-  readonly caller: Client;
+  readonly caller: Caller;
   /** The number of the current attempt. */
   readonly attempt: number;
-  /** What it is to do, until that is over. Children inherit from it. */
+  /** The call's plan, until the call has ended. The attempt's children read their parent's from it. */
   readonly plan: unknown;
   timeoutError(ms: number): Error;
-  /** A Main that ran here has given a value, which is `late` if its attempt was over by then. */
-  onMainValue(value: unknown, late: boolean): void;
-  onAttemptEnd(outcome: Outcome): void;
+  /** Takes the value of a Main that ran on this thread. It is `late` if its attempt had ended. */
+  takeValue(value: unknown, late: boolean): void;
+  takeOutcome(outcome: Outcome): void;
 }
 
-/** One run of Main: its time limit, its signal and its one outcome. Dispatchers see a `Job`. */
-export class Attempt implements Job {
+/** One run of Main: its time limit, its signal and its one outcome. Dispatchers see it as a `Job`. */
+export class Attempt implements AttemptHandle {
   readonly fn: AnyFunction;
   args: readonly unknown[];
-  attempt: number;
+  readonly attempt: number;
   onAbort: Job['onAbort'];
   outcome: Outcome | undefined;
-  /** Why it was given up, if it was. */
-  declare abortReason?: Error;
-  /** Whether the dispatcher has moved the arguments away. */
-  declare moved?: true;
-  declare headers?: Job['headers'];
-  declare children?: Children;
-  declare private info?: CallInfo;
-  declare private lazySignal?: LazySignal;
   readonly owner: AttemptOwner;
   #begun = false;
   #timeoutAt: number | undefined;
   #stopTimer: (() => void) | undefined;
+
+  // Most attempts never have the fields below. With `declare` they take no memory until they are set.
+  /** The error that `abort` ended the attempt with. */
+  declare abortReason?: Error;
+  /** Whether Main must not run again after this attempt. */
+  declare isFinal?: true;
+  declare headers?: Job['headers'];
+  declare onRun?: () => void;
+  declare children?: Children;
+  declare private info?: CallInfo;
+  declare private lazySignal?: LazySignal;
 
   constructor(owner: AttemptOwner, fn: AnyFunction, args: readonly unknown[]) {
     this.fn = fn;
@@ -69,7 +62,7 @@ export class Attempt implements Job {
   }
 
   get call(): CallInfo {
-    // Kept here, because a finished call has let go of it.
+    // A call drops its view when it finishes, and a dispatcher may still need the same object.
     return (this.info ??= this.owner.caller.info);
   }
 
@@ -89,11 +82,11 @@ export class Attempt implements Job {
     return (this.lazySignal ??= new LazySignal()).read(this.abortReason);
   }
 
-  /** Hands the job to `dispatcher`, which has `ms` for it, after `prepare` has had its say. */
-  dispatch(dispatcher: Dispatcher, ms: number, prepare?: (attempt: Attempt) => void): void {
+  /** Starts the time limit of `ms`, runs `beforeAttempt`, and hands the attempt to `dispatcher`. */
+  dispatch(dispatcher: InternalDispatcher, ms: number, { beforeAttempt }: InternalOptions): void {
     try {
       if (ms < Infinity) this.#limitTime(ms);
-      prepare?.(this);
+      beforeAttempt?.(this);
       if (this.outcome) return;
       const dispatching = dispatcher.dispatch(this);
       if (isThenable(dispatching)) dispatching.then(undefined, this.reject.bind(this));
@@ -103,8 +96,10 @@ export class Attempt implements Job {
   }
 
   run(): void {
-    if (this.#begun || this.outcome) return;
+    if (this.#begun) return;
     this.#begun = true;
+    this.onRun?.();
+    if (this.outcome) return;
     const { fn } = this;
     const args = this.args.includes(callScope) ? this.#argsWithScope() : this.args;
     try {
@@ -118,6 +113,7 @@ export class Attempt implements Job {
     this.#take(value, false);
   }
 
+  /** Ends the attempt with what Main returned, after awaiting it if it is a promise. */
   #take(value: unknown, ranHere: boolean): void {
     try {
       if (!isThenable(value)) return this.#end(fromValue(value), ranHere);
@@ -143,7 +139,15 @@ export class Attempt implements Job {
   }
 
   markMoved(): void {
-    this.moved = true;
+    this.preventRetry();
+  }
+
+  preventRetry(): void {
+    this.isFinal = true;
+  }
+
+  createScope(): Scope {
+    return new Scope(this);
   }
 
   /** Cancels `child` when this attempt ends, at once if it has. */
@@ -168,7 +172,7 @@ export class Attempt implements Job {
   }
 
   #argsWithScope(): unknown[] {
-    const scope = new Scope(this);
+    const scope = this.createScope();
     return this.args.map((arg) => (arg === callScope ? scope : arg));
   }
 
@@ -178,12 +182,12 @@ export class Attempt implements Job {
   }
 
   #end(outcome: Outcome, ranHere?: boolean): void {
-    if (ranHere && outcome.isOk()) this.owner.onMainValue(outcome.value, this.ended);
+    if (ranHere && outcome.isOk()) this.owner.takeValue(outcome.value, this.ended);
     if (this.outcome) return;
     this.outcome = outcome;
     this.onAbort = undefined;
     if (this.#stopTimer) runCleanUp(this.#stopTimer);
-    this.owner.onAttemptEnd(outcome);
+    this.owner.takeOutcome(outcome);
     this.children?.cancel(this.abortReason);
   }
 }

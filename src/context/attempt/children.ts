@@ -28,8 +28,13 @@ export class Children {
     });
   }
 
-  /** Resolves after the last OnFinally, if one is still to come. Ask once the attempt has ended. */
+  /**
+   * Resolves after the last child's OnFinally, and returns nothing if that is over. Call it only once
+   * the attempt has ended, when no more children can be added.
+   */
   finished(): Promise<void> | undefined {
-    if (this.#list.size) return (this.#finished ??= new Promise((done) => (this.#resolve = done)));
+    if (!this.#list.size) return;
+    this.#finished ??= new Promise((resolve) => (this.#resolve = resolve));
+    return this.#finished;
   }
 }

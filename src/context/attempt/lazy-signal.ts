@@ -1,10 +1,10 @@
 import { trampoline } from '../../primitives/trampoline.js';
 
-/** Few read a signal, and one is costly to make. So its owner makes this on first use. */
+/** A signal is costly to make and few calls read theirs, so its owner makes this on first use. */
 export class LazySignal {
   readonly #controller = new AbortController();
 
-  /** The signal, which is aborted if its owner has a `reason` already. */
+  /** The signal. `reason` is why its owner has been aborted already, if it has. */
   read(reason: Error | undefined): AbortSignal {
     if (reason) this.abort(reason);
     return this.#controller.signal;

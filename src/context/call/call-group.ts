@@ -9,15 +9,15 @@ import { LazySignal } from '../attempt/lazy-signal.js';
 import type { CallView } from './call-view.js';
 import type { Call, CallWork } from './call.js';
 
-/** The calls whose handlers go before those of a Main that ends now. */
-interface Earlier {
+/** The group's key. It knows when the earlier calls have reached their handlers, which go first. */
+interface GroupKey {
   readonly handlersReached: Promise<unknown> | undefined;
 }
 
 interface Member {
   /** Runs a task in this caller's `AsyncLocalStorage` store. */
   readonly inOwnStore: (task: () => void) => void;
-  /** What it must wait for before it takes the outcome. */
+  /** Resolves when this call's own dependencies have finished. It takes the outcome only then. */
   readonly ready: Promise<unknown> | undefined;
 }
 
@@ -30,22 +30,22 @@ export class CallGroup implements Caller, CallWork {
   readonly name: string;
   readonly info: CallView;
   readonly deadline: number;
-  readonly checksOutput = false;
+  readonly checksValue = false;
   ended = false;
   abortReason: Error | undefined;
   readonly #first: Call;
   readonly #members = new Map<Call, Member>();
   readonly #listeners: Listeners = new List();
-  readonly #earlier: Earlier;
+  readonly #key: GroupKey;
   #run: CallWork | undefined;
   #signal: LazySignal | undefined;
   #released = false;
   #onAllFailed: (() => void) | undefined;
 
   /** Main runs under the id, name and view of `first`, which must `join` next. */
-  constructor(first: Call, deadline: number, earlier: Earlier) {
+  constructor(first: Call, deadline: number, key: GroupKey) {
     this.#first = first;
-    this.#earlier = earlier;
+    this.#key = key;
     this.id = first.id;
     this.name = first.name;
     this.deadline = deadline;
@@ -74,15 +74,15 @@ export class CallGroup implements Caller, CallWork {
     this.#run = run;
   }
 
-  /** Adds a caller, from inside its `start`. */
+  /** Adds a call. This must run inside that call's `start`, whose store it captures. */
   join(call: Call, ready?: Promise<unknown>): void {
     if (call.ended) return;
     this.#members.set(call, { inOwnStore: captureStore(), ready });
     call.follow(this);
-    if (this.attempt) call.onAttemptStart(this.attempt);
+    if (this.attempt) call.notifyAttempt(this.attempt);
   }
 
-  /** A caller has its outcome. Main is given up when the last one has. */
+  /** Removes a call that has its outcome. If it was the last and Main still runs, Main is aborted. */
   stop(reason: Error | undefined, call: Call): void {
     this.#members.delete(call);
     if (call.result!.isOk()) this.#onAllFailed = undefined;
@@ -95,32 +95,36 @@ export class CallGroup implements Caller, CallWork {
 
   /** A caller that leaves a running Main does not wait for that Main's children. */
   childrenFinished(call: Call): Promise<void> | undefined {
-    // A child that joined and was cancelled may be one of them, and would wait for itself.
-    const mayBeOne = call !== this.#first && call.parentId && call.abortReason;
-    return this.ended && !mayBeOne ? this.#run?.childrenFinished(call) : undefined;
+    // A cancelled joiner that has a parent may be a child of this very Main, and would wait for itself.
+    const mayBeOwnChild = call !== this.#first && call.parentId && call.abortReason;
+    return this.ended && !mayBeOwnChild ? this.#run?.childrenFinished(call) : undefined;
   }
 
   onAllFailed(listener: () => void): void {
     this.#onAllFailed = listener;
   }
 
-  /** Slot and turn are held until Main has ended and the first caller's `output` has decided. */
+  /**
+   * The listeners give back the group's slot and its key's mutex. So they wait until Main has ended
+   * and the first call's `output` schema has finished too.
+   */
   onOutcome(listener: () => void): ListNode<unknown> | undefined {
-    return this.#released ? void listener() : this.#listeners.add(listener);
+    if (!this.#released) return this.#listeners.add(listener);
+    listener();
   }
 
-  onAttemptStart(attempt: number): void {
+  notifyAttempt(attempt: number): void {
     this.info.update(attempt);
-    for (const call of this.#members.keys()) call.onAttemptStart(attempt);
+    for (const call of this.#members.keys()) call.notifyAttempt(attempt);
   }
 
-  onRetry(error: unknown, delayMs: number): void {
-    this.#forEachInOwnStore((call) => call.onRetry(error, delayMs));
+  notifyRetry(error: unknown, delayMs: number): void {
+    this.#forEachInOwnStore((call) => call.notifyRetry(error, delayMs));
   }
 
-  onRetryOptionError(thrown: unknown): void {
-    if (this.#members.size) this.#forEachInOwnStore((call) => call.onRetryOptionError(thrown));
-    else this.#first.onRetryOptionError(thrown);
+  keepRetryError(thrown: unknown): void {
+    if (this.#members.size) this.#forEachInOwnStore((call) => call.keepRetryError(thrown));
+    else this.#first.keepRetryError(thrown);
   }
 
   report(value: unknown, from: Attempt): Promise<unknown> {
@@ -134,7 +138,7 @@ export class CallGroup implements Caller, CallWork {
   accept(outcome: Outcome): void {
     if (this.ended) return;
     this.ended = true;
-    const earlier = this.#earlier.handlersReached;
+    const earlier = this.#key.handlersReached;
     this.#forEachInOwnStore((call, { ready }) => {
       const take = (): void => {
         if (!call.ended) call.holdHandlers(earlier);

@@ -2,10 +2,13 @@ import { dataArguments } from '../../invocables/call-scope.js';
 import type { CallInfo, OperationStatus } from '../../job/call-info.js';
 import type { Call } from './call.js';
 
-/** What interceptors work for: the call, or if it has a key, its Main. */
+/** Whose signal and end an interceptor sees: the call's, or if that has a key, its group's. */
 type Owner = Pick<Call, 'signal' | 'onOutcome'>;
 
-/** Holds plain fields, not getters, so that `{ ...call }` and `console.log(call)` show them. */
+/**
+ * The `CallInfo` that hooks and interceptors get. It has plain fields and not getters, so that
+ * `{ ...call }` and `console.log(call)` show them.
+ */
 export class CallView implements CallInfo {
   readonly id: string;
   readonly name: string;
@@ -20,7 +23,7 @@ export class CallView implements CallInfo {
   durationMs = 0;
   readonly #call: Call;
   readonly #givenArgs: readonly unknown[];
-  // In Node the global is a getter, which is slow to read again.
+  // In Node the global `performance` is a slow getter, so it is read once.
   readonly #clock = performance;
   readonly #startedAt = this.#clock.now();
   #owner: Owner;
@@ -34,7 +37,7 @@ export class CallView implements CallInfo {
     this.meta = call.options.meta;
     this.dispatcher = call.settings.dispatcher.name;
     if (call.parentId) this.parentId = call.parentId;
-    if (call.options.headers) this.headers = call.options.headers;
+    if (call.internal.resume?.headers) this.headers = call.internal.resume.headers;
   }
 
   get signal(): AbortSignal {
@@ -57,9 +60,10 @@ export class CallView implements CallInfo {
     this.args = args;
   }
 
+  /** Brings the attempt, the status and the times up to date. */
   update(attempt = this.attempt): void {
     const call = this.#call;
-    // A shared Main may go on after this caller has left.
+    // The duration stops at the call's outcome, though a shared Main may go on updating this view.
     if (!this.#stopped) this.durationMs = this.#clock.now() - this.#startedAt;
     this.#stopped = call.ended;
     if (!this.attempt) this.queuedMs = this.durationMs;

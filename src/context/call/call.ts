@@ -10,42 +10,43 @@ import type { Schema } from '../../schemas/schema.js';
 import type { Attempt } from '../attempt/attempt.js';
 import type { Caller } from '../attempt/caller.js';
 import { LazySignal } from '../attempt/lazy-signal.js';
+import type { CallHandle } from '../internal/handles.js';
+import type { InternalOptions } from '../internal/internal-options.js';
 import { CallView } from './call-view.js';
 import { keepHandlerError, type AnyHandler, type HandlerError } from './handlers.js';
 import { notify, type Hooks } from './hooks.js';
 import type { PendingCalls } from './pending-calls.js';
 import { deliverProgress, type Report } from './progress.js';
 
-/** The options of a call that concern its caller. */
-export interface CallerOptions {
-  readonly id?: string | undefined;
-  readonly headers?: CallInfo['headers'];
-  readonly name?: string | undefined;
-  readonly meta?: CallInfo['meta'];
-  readonly output?: Schema | undefined;
-  readonly onSuccess?: AnyHandler;
-  readonly onError?: AnyHandler;
-  readonly onFinally?: AnyHandler;
-  readonly onProgress?: AnyHandler;
-  /** Takes each report as it is made, where `onProgress` would get it in turn. */
-  readonly report?: Report | undefined;
-}
-
-/** What a context gives the callers in it. */
-export interface CallerSettings {
-  readonly dispatcher: { readonly name: string };
-  readonly hooks: readonly Hooks[];
-  readonly interceptors: readonly unknown[];
-  readonly pending: PendingCalls;
+/** The part of a call's plan that a `Call` reads. */
+export interface CallPlan {
+  readonly fn: AnyFunction;
+  readonly args: readonly unknown[];
+  readonly options: {
+    readonly name?: string | undefined;
+    readonly meta?: CallInfo['meta'];
+    readonly output?: Schema | undefined;
+    readonly onSuccess?: AnyHandler;
+    readonly onError?: AnyHandler;
+    readonly onFinally?: AnyHandler;
+    readonly onProgress?: AnyHandler;
+  };
+  readonly internal: InternalOptions;
+  readonly settings: {
+    readonly dispatcher: { readonly name: string };
+    readonly hooks: readonly Hooks[];
+    readonly interceptors: readonly unknown[];
+    readonly pending: PendingCalls;
+  };
 }
 
 /** What a call waits for: its own run, or one that it shares. */
 export interface CallWork {
   readonly attempt: number;
   readonly lastError?: unknown;
-  /** The call has its outcome, and waits no longer. */
+  /** Says that `call` has its outcome, and waits no longer. */
   stop(reason: Error | undefined, call: Call): void;
-  /** What its handlers must wait for after that, if anything. */
+  /** Resolves when Main's children have finished, if the handlers of `call` must wait for any. */
   childrenFinished(call: Call): Promise<void> | undefined;
 }
 
@@ -56,28 +57,30 @@ export const NONE: readonly never[] = [];
  * The caller's side of a call: its handlers, hooks and result. Many parties race to end it: Main,
  * a timer, a signal, a newer call. All go through `#settle`, where the first wins.
  */
-export class Call implements Caller {
-  options: CallerOptions;
+export class Call implements Caller, CallHandle {
+  options: CallPlan['options'];
+  internal: InternalOptions;
   args: readonly unknown[];
-  readonly settings: CallerSettings;
+  readonly settings: CallPlan['settings'];
   readonly dropsValue: boolean;
-  /** What hooks and interceptors see, where there are any. */
+  /** What hooks and interceptors see. A call without either has none until `info` is read. */
   view: CallView | undefined;
   result: Outcome | undefined;
+  /** Whether OnFinally is over. */
   finished = false;
-  /** Its place among its context's pending calls, which they keep. */
+  /** Its position in the `SparseList` of its context's pending calls, which that list maintains. */
   index = 0;
-  /** Whether anyone has asked for the result. */
+  /** Whether anyone has asked for the result, so that a failure need not be reported. */
   handled = false;
 
-  // Most calls never have the fields below, and a pending call should be small.
+  // Most calls never have the fields below. With `declare` they take no memory until they are set.
   declare readonly parentId?: string;
-  /** Why the call was cut short, if it was. */
   declare abortReason?: Error;
-  /** What must be over before OnSuccess or OnError. */
+  /** What OnSuccess or OnError must wait for: the last reports, the children, or earlier calls. */
   declare handlersHeldUntil?: Promise<unknown> | undefined;
+  /** The calls that may still take over this one's failure. See `deferUnhandled`. */
+  declare dependents?: List<CallHandle>;
   declare private errors?: HandlerError[];
-  declare private waiting?: List<Call>;
   declare private endsAt?: number;
   declare private progress?: Report;
   declare private lazySignal?: LazySignal;
@@ -91,20 +94,17 @@ export class Call implements Caller {
   #outcomeListeners: Listeners | undefined;
   #finishListeners: Listeners | undefined;
 
-  constructor(
-    fn: AnyFunction,
-    args: readonly unknown[],
-    options: CallerOptions,
-    settings: CallerSettings,
-    isAction: boolean,
-    parentId: string | undefined,
-  ) {
+  constructor({ fn, args, options, internal, settings }: CallPlan, parentId: string | undefined) {
     if (parentId) this.parentId = parentId;
     this.options = options;
+    this.internal = internal;
     this.args = args;
     this.settings = settings;
-    this.dropsValue = isAction;
-    this.#id = options.id;
+    this.dropsValue = !!internal.dropsValue;
+    if (internal.resume) {
+      this.#id = internal.resume.id;
+      this.endBy(internal.resume.deadline);
+    }
     this.#isNamed = !!options.name;
     this.#name = options.name || fn.name;
     if (settings.hooks.length || settings.interceptors.length) this.view = new CallView(this);
@@ -131,7 +131,10 @@ export class Call implements Caller {
   }
 
   get info(): CallView {
-    if (!this.view) (this.view = new CallView(this)).update(this.#work?.attempt);
+    if (!this.view) {
+      this.view = new CallView(this);
+      this.view.update(this.#work?.attempt);
+    }
     return this.view;
   }
 
@@ -147,20 +150,15 @@ export class Call implements Caller {
     return this.#work?.lastError;
   }
 
-  get checksOutput(): boolean {
-    return !!this.options.output;
+  get checksValue(): boolean {
+    return !!(this.options.output ?? this.internal.beforeSuccess);
   }
 
   get handlerErrors(): HandlerError[] {
     return (this.errors ??= []);
   }
 
-  /** The unended calls that would fail with this one's failure as their cause. */
-  get dependents(): List<Call> {
-    return (this.waiting ??= new List());
-  }
-
-  /** Resolves when the outcome is known. Only the four-phase sequence asks. */
+  /** Resolves when the outcome is known. Only `runPhases` calls this, once. */
   whenEnded(): Promise<void> {
     return new Promise((resolve) => (this.#wake = resolve));
   }
@@ -169,65 +167,65 @@ export class Call implements Caller {
     this.#work = work;
   }
 
+  /** Brings the deadline forward to `time`. That is only told to others, and sets no timer. */
   endBy(time: number): void {
     this.endsAt = Math.min(this.deadline, time);
   }
 
   holdHandlers(until: Promise<unknown> | undefined): void {
-    if (until) this.handlersHeldUntil = this.handlersHeldUntil?.then(() => until) ?? until;
+    if (!until) return;
+    const earlier = this.handlersHeldUntil;
+    this.handlersHeldUntil = earlier ? earlier.then(() => until) : until;
   }
 
-  /** Notes that someone has taken the result, so that a failure is not reported as unhandled. */
   markHandled(): void {
     this.handled = true;
   }
 
-  onAttemptStart(attempt: number): void {
+  notifyAttempt(attempt: number): void {
     this.view?.update(attempt);
   }
 
-  onRetry(error: unknown, delayMs: number): void {
+  notifyRetry(error: unknown, delayMs: number): void {
     if (this.result) return;
     this.view?.update();
     notify(this, 'onRetry', error, delayMs);
   }
 
-  onRetryOptionError(thrown: unknown): void {
+  keepRetryError(thrown: unknown): void {
     keepHandlerError(this, 'retry', thrown);
   }
 
   report(value: unknown, from: Attempt): Promise<void> | undefined {
-    return (this.progress ?? this.options.report)?.(value, from);
+    return this.progress ? this.progress(value, from) : this.internal.onReport?.(value);
   }
 
   /** Takes the outcome of the work, after the `output` schema if there is one. */
   accept(outcome: Outcome): void {
-    const { output } = this.options;
-    if (this.result || !output || outcome.isErr()) this.#settle(outcome);
-    else this.#checkOutput(output, outcome.value);
+    if (!this.result && this.checksValue && outcome.isOk()) this.#checkValue(outcome.value);
+    else this.#settle(outcome);
   }
 
-  /** Ends the call with an error of the library's, and aborts its signals. */
   abort(reason: Error): void {
     this.#settle(err(reason), reason);
   }
 
   cancel(reason: CancelReason, cause?: unknown, by?: string): boolean {
     if (this.result) return false;
-    const { lastError } = this;
-    this.abort(
-      new CancelledError(reason, { lastError, by, ...(cause !== undefined && { cause }) }),
-    );
+    const options = { lastError: this.lastError, by };
+    this.abort(new CancelledError(reason, cause === undefined ? options : { ...options, cause }));
     return true;
   }
 
-  /** Calls `listener` once the outcome is known, at once if it is. */
   onOutcome(listener: () => void): ListNode<unknown> | undefined {
-    return this.result ? void listener() : (this.#outcomeListeners ??= new List()).add(listener);
+    if (!this.result) return (this.#outcomeListeners ??= new List()).add(listener);
+    listener();
   }
 
   onAllFailed(listener: () => void): void {
-    this.onOutcome(() => this.result!.isErr() && listener());
+    this.onOutcome(() => {
+      if (this.result!.isErr()) listener();
+    });
   }
 
   /** Calls `listener` just before OnSuccess or OnError. */
@@ -235,29 +233,34 @@ export class Call implements Caller {
     (this.beforeHandlersListeners ??= new List()).add(listener);
   }
 
-  /** Calls `listener` after OnFinally, at once if that is over. */
   onFinish(listener: () => void): ListNode<unknown> | undefined {
-    return this.finished ? void listener() : (this.#finishListeners ??= new List()).add(listener);
+    if (!this.finished) return (this.#finishListeners ??= new List()).add(listener);
+    listener();
   }
 
   fireBeforeHandlers(): void {
     fire(this.beforeHandlersListeners);
   }
 
-  /** Lets go of the user's values: a kept operation must not hold them, or its dependencies. */
+  /** Drops the arguments and options, which an operation that the user keeps would otherwise hold. */
   finish(): void {
     this.finished = true;
     this.args = NONE;
-    this.options = NO_OPTIONS;
+    this.options = this.internal = NO_OPTIONS;
     this.view = this.#work = undefined;
     fire(this.#finishListeners);
   }
 
-  #checkOutput(output: Schema, value: unknown): void {
-    const succeed = (parsed: unknown): void => this.#settle(ok(parsed));
+  #checkValue(value: unknown): void {
+    const { output } = this.options;
     const fail = (thrown: unknown): void => this.#settle(fromThrown(thrown));
+    const succeed = (parsed: unknown): void => {
+      this.internal.beforeSuccess?.(parsed);
+      this.#settle(ok(parsed));
+    };
     try {
-      parse(this, output, value, 'invalid-output', undefined, succeed)?.catch(fail);
+      if (output) parse(this, output, value, 'invalid-output', undefined, succeed)?.catch(fail);
+      else succeed(value);
     } catch (thrown) {
       fail(thrown);
     }

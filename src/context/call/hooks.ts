@@ -53,7 +53,7 @@ export const checkHooks: Check = (list, name) => {
   for (const hooks of toList(list)) {
     mustBe(isObject(hooks), name, 'an object or a list of objects', hooks);
     for (const [key, hook] of Object.entries(hooks as object)) {
-      // Other fields are the object's own business.
+      // A hooks object may keep its own state in other fields.
       if (!/^on[A-Z]/.test(key)) continue;
       checkOneOf(HOOK_NAMES)(key, 'hook');
       if (hook != null) checkFunction(hook, key);
@@ -79,6 +79,7 @@ export function notify(
     if (!hook) continue;
     found = true;
     try {
+      // Each hook gets exactly the arguments that it declares, with no `undefined` after them.
       let returned: unknown;
       if (name === 'onStart') returned = hook.call(hooks, view);
       else if (second === undefined) returned = hook.call(hooks, view, first);

@@ -24,7 +24,8 @@ export class Operation<T, E = Error> extends ResultAsync<T, E> {
   /** Operations come from `AsyncFunction.start` and `AsyncAction.start`. */
   private constructor(call: Call, done: Promise<Outcome>) {
     super(undefined as never);
-    // ResultAsync only ever calls `then` on its promise, and ours must know when someone listens.
+    // neverthrow's methods all wait by calling `then` on this private field. Pointing it at the
+    // operation sends them through our `then`, which notes that the result has been asked for.
     (this as unknown as { _promise: unknown })._promise = this;
     this.#call = call;
     this.#done = done as Promise<Result<T, E>>;
@@ -106,7 +107,7 @@ export class Operation<T, E = Error> extends ResultAsync<T, E> {
     return iterator;
   }
 
-  /** @internal All that a log shows of it. The arguments may be secrets. */
+  /** @internal A log shows only these fields of an operation, since its arguments may be secrets. */
   toJSON(): object {
     return { id: this.id, name: this.name, status: this.status };
   }
@@ -122,6 +123,7 @@ export class Operation<T, E = Error> extends ResultAsync<T, E> {
   }
 }
 
+/** The calls behind some operations. Throws an error that names `name` if one is no operation. */
 export function callsOf(operations: Iterable<unknown>, name: string): Call[] {
   const isList = (operations as Partial<unknown[]> | undefined)?.[Symbol.iterator];
   mustBe(isList, `${name}'s first argument`, 'a list of operations', operations);

@@ -6,6 +6,7 @@ import type { Call } from './call.js';
 
 type Member = Call | PendingCalls;
 
+/** The plan of a call's parent, and through it those of the call's other ancestors. */
 interface Ancestor {
   readonly settings: { readonly pending: PendingCalls };
   readonly parent: Ancestor | undefined;
@@ -14,7 +15,7 @@ interface Ancestor {
 /** The unfinished calls of a context and of its children. */
 export class PendingCalls {
   count = 0;
-  /** Its place among its parent's members. */
+  /** Its position in its parent's `SparseList` of members, which that list maintains. */
   index = 0;
   #closed = false;
   readonly #parent: PendingCalls | undefined;
@@ -27,30 +28,44 @@ export class PendingCalls {
     this.#parent = parent;
   }
 
-  /** Whether a new call is refused. A closed context lets in the descendants of its own calls. */
-  refuses(ancestor: Ancestor | undefined): boolean {
-    let own = ancestor;
-    while (this.#closed && own && !own.settings.pending.#isWithin(this)) own = own.parent;
-    return (this.#closed && !own) || !!this.#parent?.refuses(ancestor);
+  /**
+   * Whether a new call with this parent is refused, because this context or one above it is closed.
+   * A closed context still lets in the descendants of its own calls, so that those calls can finish.
+   */
+  refuses(parent: Ancestor | undefined): boolean {
+    if (this.#closed && !this.#ownsAny(parent)) return true;
+    return !!this.#parent?.refuses(parent);
+  }
+
+  #ownsAny(nearest: Ancestor | undefined): boolean {
+    for (let ancestor = nearest; ancestor; ancestor = ancestor.parent) {
+      if (ancestor.settings.pending.#isWithin(this)) return true;
+    }
+    return false;
   }
 
   #isWithin(other: PendingCalls): boolean {
     return this === other || (!!this.#parent && this.#parent.#isWithin(other));
   }
 
+  /** Counts a new call. `member` is that call, or the child context whose first call it is. */
   enter(member?: Member): void {
     if (member) this.#members.add(member);
-    this.#parent?.enter(this.count ? undefined : this);
+    const wasIdle = !this.count;
+    this.#parent?.enter(wasIdle ? this : undefined);
     this.count++;
   }
 
+  /** Counts a finished call. `member` is that call, or the child context whose last call it was. */
   leave(member?: Member): void {
     if (member) this.#members.remove(member);
-    if (!--this.count) fire(this.#drainListeners);
-    this.#parent?.leave(this.count ? undefined : this);
+    this.count--;
+    const isIdle = !this.count;
+    if (isIdle) fire(this.#drainListeners);
+    this.#parent?.leave(isIdle ? this : undefined);
   }
 
-  /** Runs `task` on a later turn, or sooner if the context closes: the process may exit next. */
+  /** Runs `task` on a later turn, or sooner if the context closes, since the process may then exit. */
   soon(task: () => void): void {
     const nodes: ListNode<unknown>[] = [];
     const run = (): void => {
@@ -58,7 +73,10 @@ export class PendingCalls {
       task();
     };
     this.#listenUpwards(run, nodes);
-    nextMacrotask(() => nodes.length && run());
+    nextMacrotask(() => {
+      const hasRun = !nodes.length;
+      if (!hasRun) run();
+    });
   }
 
   #listenUpwards(listener: () => void, nodes: ListNode<unknown>[]): void {

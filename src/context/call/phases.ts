@@ -10,9 +10,13 @@ import { reportIfUnhandled } from './unhandled.js';
 //
 // The chain of promises begins inside `start`, so each step runs in that caller's
 // `AsyncLocalStorage` store, whoever ended the wait before it. An async function would do the same,
-// but would hold five more objects for each pending call.
+// but would hold five more objects for each pending call. For the same reason each step gets its call
+// as `this`: a bound function is smaller than a closure.
 
-/** Main: ends with its outcome, or sooner with a cancellation, a timeout or a refusal. */
+/**
+ * Runs Main, which ends with its outcome, or sooner with a cancellation, a timeout or a refusal.
+ * Resolves with the call's result after OnFinally.
+ */
 export function runPhases<Plan>(
   call: Call,
   runMain: (call: Call, plan: Plan) => void,
@@ -22,13 +26,12 @@ export function runPhases<Plan>(
   call.settings.pending.enter(call);
   notify(call, 'onStart');
   runMain(call, plan);
-  return ended.then(afterHolds.bind(call));
+  return ended.then(waitWhileHeld.bind(call));
 }
 
-function afterHolds(this: Call): Outcome | Promise<Outcome> {
-  return (
-    this.handlersHeldUntil?.then(onSuccessOrOnError.bind(this)) ?? onSuccessOrOnError.call(this)
-  );
+/** The handlers wait for the last reports and for Main's children. See `Call.holdHandlers`. */
+function waitWhileHeld(this: Call): Outcome | Promise<Outcome> {
+  return continueAfter(this.handlersHeldUntil, onSuccessOrOnError, this);
 }
 
 function onSuccessOrOnError(this: Call): Outcome | Promise<Outcome> {
@@ -44,12 +47,12 @@ function onSuccessOrOnError(this: Call): Outcome | Promise<Outcome> {
     handling = runHandler(this, 'onError', onError, result.error);
     if (!onError) reportIfUnhandled(this, result.error);
   }
-  return handling?.then(onFinally.bind(this)) ?? onFinally.call(this);
+  return continueAfter(handling, onFinally, this);
 }
 
 function onFinally(this: Call): Outcome | Promise<Outcome> {
   const handling = runHandler(this, 'onFinally', this.options.onFinally, this.result);
-  return handling?.then(finish.bind(this)) ?? finish.call(this);
+  return continueAfter(handling, finish, this);
 }
 
 function finish(this: Call): Outcome {
@@ -57,4 +60,13 @@ function finish(this: Call): Outcome {
   this.finish();
   this.settings.pending.leave(this);
   return this.result!;
+}
+
+/** Runs `step` after `wait`, or at once if there is nothing to wait for. */
+function continueAfter(
+  wait: Promise<unknown> | undefined,
+  step: (this: Call) => Outcome | Promise<Outcome>,
+  call: Call,
+): Outcome | Promise<Outcome> {
+  return wait ? wait.then(step.bind(call)) : step.call(call);
 }

@@ -17,22 +17,25 @@ export function deliverProgress(call: Call): Report {
   const deliver = async (): Promise<void> => {
     while (reports.size || !call.ended) {
       const report = reports.shift();
-      if (!report) await new Promise<void>((resolve) => (wake = resolve));
-      // What was cancelled or timed out ends promptly, and does not work through its backlog.
-      else if (!call.abortReason && !report.from.abortReason) {
+      if (!report) {
+        await new Promise<void>((resolve) => (wake = resolve));
+        continue;
+      }
+      // A call or an attempt that was aborted should end promptly, so its waiting reports are dropped.
+      if (!call.abortReason && !report.from.abortReason) {
         await runHandler(call, 'onProgress', call.options.onProgress, report.value);
       }
-      report?.delivered();
+      report.delivered();
     }
   };
 
   call.holdHandlers(deliver());
   call.onOutcome(() => wake());
-  return (value, from) =>
-    call.ended
-      ? undefined
-      : new Promise((delivered) => {
-          reports.add({ value, from, delivered });
-          wake();
-        });
+  return (value, from) => {
+    if (call.ended) return;
+    return new Promise((delivered) => {
+      reports.add({ value, from, delivered });
+      wake();
+    });
+  };
 }

@@ -3,8 +3,8 @@ import { isResult, isThenable } from '../../outcome.js';
 import type { Call } from './call.js';
 
 /**
- * Looks at what a handler or a hook returned. Throws if that is a failure; or for a promise, returns
- * one that passes its failure to `onFailure` and never rejects.
+ * Looks at what a handler or a hook returned, and throws if that is an `Err`. If it is a promise,
+ * this returns one that never rejects, and a rejection or an `Err` goes to `onFailure`.
  */
 export function watchReturned<Where>(
   call: Call,
@@ -18,8 +18,13 @@ export function watchReturned<Where>(
     .catch((error) => onFailure(call, where, error));
 }
 
-/** `onSuccess: () => api.refresh()` takes that operation's result, so its failure is ours to keep. */
+/**
+ * A handler such as `() => api.refresh()` returns an operation. Awaiting that marks its failure as
+ * handled, so the failure would be lost unless it were thrown here. A cancellation is no failure, and
+ * the call's own error has been told already.
+ */
 function throwIfErr({ result }: Call, returned: unknown): void {
   if (!isResult(returned) || returned.isOk() || isCancelled(returned.error)) return;
-  if (!result?.isErr() || !Object.is(result.error, returned.error)) throw returned.error;
+  const isOwnError = result?.isErr() && Object.is(result.error, returned.error);
+  if (!isOwnError) throw returned.error;
 }

@@ -25,7 +25,8 @@ export function awaitDependencies(
     dependency.onFinish(() => {
       const result = afterSuccess[index]?.result;
       if (result?.isErr()) waiter.abort(dependencyError(waiter, result.error));
-      if (!--left) proceed?.();
+      left--;
+      if (!left) proceed?.();
     }),
   );
   waiter.onOutcome(() => nodes.forEach((node) => node?.remove()));
@@ -33,7 +34,7 @@ export function awaitDependencies(
 }
 
 function dependencyError(waiter: Waiter, cause: unknown): InvocableError {
-  // A chain shares one error. The stack of a new one would hold on to the link before it.
+  // A chain of dependents shares one error. Each new one would keep all the earlier ones alive.
   if (isInvocableError(cause, 'dependency-failed')) return cause;
   return new InvocableError(
     'dependency-failed',

@@ -19,16 +19,17 @@ interface KeyedGroup extends Waiter {
 export class Key<Main extends { readonly group: KeyedGroup }> {
   /** Lets one Main run at a time. */
   readonly mutex = new Semaphore(1);
-  /** Resolves once each call that has its outcome now has reached its handlers. */
+  /** Resolves when all the calls that have ended so far have reached their OnSuccess or OnError. */
   handlersReached: Promise<unknown> | undefined;
   /** The calls whose outcome is not known yet, oldest first. */
   readonly #holders = new List<KeyHolder>();
   /** The Mains of those calls, oldest first. */
   readonly #mains = new List<Main>();
+  /** How many calls have not yet reached their handlers. The key is forgotten when none is left. */
   #callsBeforeHandlers = 0;
   readonly #forget: () => void;
 
-  /** Enters itself in a context's `keys`. */
+  /** Adds the key to a context's `keys`, under `name`. */
   constructor(keys: Map<unknown, Key<Main>>, name: unknown) {
     keys.set(name, this);
     this.#forget = () => keys.delete(name);
@@ -48,9 +49,13 @@ export class Key<Main extends { readonly group: KeyedGroup }> {
     this.#callsBeforeHandlers++;
     call.onOutcome(() => {
       node.remove();
-      this.handlersReached = this.handlersReached?.then(() => reached) ?? reached;
+      const earlier = this.handlersReached;
+      this.handlersReached = earlier ? earlier.then(() => reached) : reached;
     });
-    call.beforeHandlers(() => --this.#callsBeforeHandlers || this.#forget());
+    call.beforeHandlers(() => {
+      this.#callsBeforeHandlers--;
+      if (!this.#callsBeforeHandlers) this.#forget();
+    });
     return node;
   }
 
@@ -69,7 +74,10 @@ export class Key<Main extends { readonly group: KeyedGroup }> {
   }
 }
 
-/** Cancels the calls before `place`. Their abort listeners may start a call that cancels it too. */
+/**
+ * Cancels the calls before `node`. One of their abort listeners may start a newer call, which takes
+ * `node` out of the list, and that ends this loop too.
+ */
 export function supersedeEarlier(node: ListNode<KeyHolder>): void {
   while (node.previous) node.list!.shift()!.cancel('superseded');
 }

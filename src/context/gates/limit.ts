@@ -1,4 +1,4 @@
-import { InvocableError, theCall } from '../../errors.js';
+import { queueFullError } from '../../errors.js';
 import { List, type Listeners, type ListNode } from '../../primitives/list.js';
 import { trampoline } from '../../primitives/trampoline.js';
 import type { Waiter } from './waiter.js';
@@ -28,17 +28,19 @@ export class Semaphore {
   }
 }
 
-/** What a slot has to lend once it has been given back. */
+/** The loan of a slot that has been given back. It has nothing to lend. */
 const NO_LOAN = new Semaphore(0);
 
 /**
- * One waiter's claim on a limit, until it has its outcome. Meanwhile it lends the slot to its
- * descendants, one at a time, so that recursion gets on in a full context.
+ * One waiter's claim on a slot of a semaphore, until the waiter has its outcome. Meanwhile it lends
+ * the slot to its descendants, one at a time. Without that, a Main that awaits a child in a full
+ * context would wait for ever.
  */
 export class Slot {
   readonly #limit: Semaphore;
-  /** The claim of the nearest ancestor that has one, on any limit. */
+  /** The claim of the nearest ancestor that has one, in any context. */
   readonly #outer: Slot | undefined;
+  /** Hands this slot to one descendant at a time. It is made when the first one asks. */
   #loan: Semaphore | undefined;
 
   constructor(limit: Semaphore, outer?: Slot) {
@@ -46,7 +48,7 @@ export class Slot {
     this.#outer = outer;
   }
 
-  /** Returns a promise if the waiter has to wait. */
+  /** Takes a free slot, or borrows an ancestor's. Returns a promise if the waiter has to wait. */
   acquire(waiter: Waiter, maxQueue = Infinity): Promise<void> | undefined {
     if (waiter.ended) return;
     const limit = this.#limit;
@@ -55,42 +57,42 @@ export class Slot {
     const sources = lender ? [(lender.#loan ??= new Semaphore(1)), limit] : [limit];
 
     const free = sources.find((source) => source.free);
-    if (free) return void free.take(() => this.#hold(waiter, free));
-    if (!lender && limit.queued >= maxQueue)
-      return void waiter.abort(queueFullError(waiter, maxQueue));
+    if (free) {
+      free.take(() => this.#hold(waiter, free));
+      return;
+    }
+    // A descendant that can borrow is never refused, and does not count towards `maxQueue`.
+    let isCounted = !lender;
+    if (isCounted && limit.queued >= maxQueue) {
+      waiter.abort(queueFullError(waiter, maxQueue));
+      return;
+    }
 
     return new Promise((resolve) => {
-      let counted = lender ? 0 : 1;
-      const leave = (): void => {
-        limit.queued -= counted;
-        counted = 0;
+      // This runs when a slot is granted and again at the outcome, but must count down only once.
+      const leaveQueues = (): void => {
+        if (isCounted) limit.queued--;
+        isCounted = false;
         for (const node of nodes) node!.remove();
       };
       const nodes = sources.map((source) =>
         source.take(() => {
-          leave();
+          leaveQueues();
           this.#hold(waiter, source);
           resolve();
         }),
       );
-      limit.queued += counted;
-      waiter.onOutcome(leave);
+      if (isCounted) limit.queued++;
+      waiter.onOutcome(leaveQueues);
     });
   }
 
   #hold(waiter: Waiter, source: Semaphore): void {
     waiter.onOutcome(() => {
-      // A shared Main that borrowed the slot may outlive its parent, and must go on counting.
+      // A shared Main that borrowed this slot may outlive its parent, so the release waits for it.
       if (this.#loan) return void this.#loan.take(() => source.release());
       this.#loan = NO_LOAN;
       source.release();
     });
   }
-}
-
-export function queueFullError(call: { readonly name: string }, maxQueue: number): InvocableError {
-  return new InvocableError(
-    'queue-full',
-    `${theCall(call)} found the queue at its maxQueue of ${maxQueue}. Try later, or raise the limits.`,
-  );
 }

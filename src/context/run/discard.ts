@@ -12,7 +12,8 @@ export async function discardUnlessReceived(
   late: boolean,
 ): Promise<void> {
   try {
-    await (late || new Promise<void>((resolve) => caller.onAllFailed(resolve)));
+    // If a call succeeds with the value, this promise never resolves.
+    await new Promise<void>((resolve) => (late ? resolve() : caller.onAllFailed(resolve)));
     unwrap(fromValue(await onDiscard(value as never)));
   } catch (error) {
     logError(caller.name, 'onDiscard threw', error);

@@ -15,6 +15,7 @@ export function parseInput(
   return parseFrom(0, 0, call, input, given.slice(), proceed);
 }
 
+/** Parses with the schema at `index` and those after it. Its argument is at `position` or later. */
 function parseFrom(
   index: number,
   position: number,
@@ -24,7 +25,8 @@ function parseFrom(
   proceed: (args: readonly unknown[]) => void,
 ): Promise<void> | void {
   const isList = Array.isArray(input);
-  const schema = (isList ? input[index] : !index && input) as Schema | undefined;
+  if (index >= (isList ? input.length : 1)) return proceed(args);
+  const schema = (isList ? input[index] : input) as Schema | undefined;
   if (!schema) return proceed(args);
   while (args[position] === callScope) position++;
   return parse(

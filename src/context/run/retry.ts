@@ -45,7 +45,7 @@ export const checkRetry: Check = (retry, name) => {
   checkOptions(retry, RETRY_CHECKS, name);
 };
 
-/** Another attempt would end the same way. */
+/** The codes of the failures that another attempt would only repeat. */
 const NEVER_RETRIED: readonly ErrorCode[] = [
   'cancelled',
   'invalid-input',
@@ -57,19 +57,24 @@ const NEVER_RETRIED: readonly ErrorCode[] = [
   'too-large',
 ];
 
-export function policyOf(retry: number | RetryOptions): RetryOptions {
-  return typeof retry === 'number' ? { retries: retry } : retry;
-}
-
 function backoff(attempt: number): number {
   return Math.round(Math.min(10_000, 50 * 2 ** attempt) * (1 - Math.random() / 2));
 }
 
-/** Resolves `true` after the pause if the attempt that has just failed is to have a successor. */
-export async function waitForRetry(run: Run, retry: number | RetryOptions): Promise<boolean> {
-  const { retries, delay = backoff, when } = policyOf(retry);
-  const { attempt, lastError: error, caller: caller } = run;
+/**
+ * Decides whether the attempt that has just failed, which was the run's `attempt`th, is tried again.
+ * Resolves `true` after the delay if it is, and `false` at once if not.
+ */
+export async function waitForRetry(
+  run: Run,
+  retry: number | RetryOptions,
+  attempt: number,
+): Promise<boolean> {
+  const policy: RetryOptions = typeof retry === 'number' ? { retries: retry } : retry;
+  const { retries, delay = backoff, when } = policy;
+  const { lastError: error, caller } = run;
   if (attempt > retries || run.cannotRepeat) return false;
+  if (run.plan!.internal.mayRetry?.(error) === false) return false;
   if (NEVER_RETRIED.some((code) => isInvocableError(error, code))) return false;
   try {
     // Awaited, so that an async function given here cannot leave a rejection unhandled.
@@ -78,14 +83,14 @@ export async function waitForRetry(run: Run, retry: number | RetryOptions): Prom
     // A Retry-After date that has passed gives a negative delay.
     const ms = Math.max(0, await Promise.resolve(wanted));
     checkDuration(ms, 'retry.delay');
-    caller.onRetry(error, ms);
+    caller.notifyRetry(error, ms);
     // Even 0 ms goes through a timer: retries in microtasks alone would starve every time limit.
     await sleep(caller, ms);
     await run.childrenFinished();
     // An attempt that was given up may have begun to read a stream only now.
     return !run.cannotRepeat;
   } catch (thrown) {
-    caller.onRetryOptionError(thrown);
+    caller.keepRetryError(thrown);
     return false;
   }
 }

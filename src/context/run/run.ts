@@ -1,40 +1,33 @@
 import { timeoutError } from '../../errors.js';
 import type { AnyFunction } from '../../invocables/invocable.js';
-import type { Dispatcher } from '../../job/dispatcher.js';
 import { fromThrown, type Outcome } from '../../outcome.js';
 import type { Schema } from '../../schemas/schema.js';
 import { Attempt, type AttemptOwner } from '../attempt/attempt.js';
 import type { Caller } from '../attempt/caller.js';
+import type { InternalDispatcher, InternalOptions } from '../internal/internal-options.js';
 import { discardUnlessReceived, type OnDiscard } from './discard.js';
 import { parseInput } from './input.js';
 import { Interception, type Interceptor } from './interceptors.js';
 import { waitForRetry, type RetryOptions } from './retry.js';
 import { watchStreams } from './stream-arguments.js';
 
-/** The options of a call that concern its work. */
-export interface RunOptions {
-  readonly input?: Schema | readonly Schema[] | undefined;
-  readonly timeout?: number | undefined;
-  readonly retry?: number | RetryOptions | undefined;
-  readonly onDiscard?: OnDiscard | null | undefined;
-  /** May change each attempt's `args` just before its dispatch. What it throws fails the attempt. */
-  readonly prepareAttempt?: ((attempt: Attempt) => void) | undefined;
-}
-
-/** What a context gives the work of its calls. */
-export interface RunSettings {
-  readonly dispatcher: Dispatcher;
-  readonly interceptors: readonly Interceptor[];
-  readonly timeout: number;
-  readonly retry: number | RetryOptions;
-}
-
-/** What a run is to do. */
+/** The part of a call's plan that a `Run` reads. */
 export interface RunPlan {
   readonly fn: AnyFunction;
   readonly args: readonly unknown[];
-  readonly options: RunOptions;
-  readonly settings: RunSettings;
+  readonly options: {
+    readonly input?: Schema | readonly Schema[] | undefined;
+    readonly timeout?: number | undefined;
+    readonly retry?: number | RetryOptions | undefined;
+    readonly onDiscard?: OnDiscard | null | undefined;
+  };
+  readonly internal: InternalOptions;
+  readonly settings: {
+    readonly dispatcher: InternalDispatcher;
+    readonly interceptors: readonly Interceptor[];
+    readonly timeout: number;
+    readonly retry: number | RetryOptions;
+  };
 }
 
 /** How many errors in a row stay linked by `lastError`. Endless retries must not hold them all. */
@@ -42,21 +35,23 @@ const LINKED_ERRORS = 8;
 
 /**
  * The work of a call. From the outside in: input schema, retry, interceptors, timeout, dispatcher,
- * Main. It knows nothing of handlers or keys, and tells its audience how it goes.
+ * Main. It knows nothing of handlers or keys, and tells its caller how it goes.
  */
 export class Run implements AttemptOwner {
   readonly caller: Caller;
   /** Dropped at the end, because the stack of an error that Main threw holds on to the run. */
   plan: RunPlan | undefined;
+  /** The number of the current attempt, or 0 before the first. */
   attempt = 0;
   /** The latest run of Main. */
   last: Attempt | undefined;
-  /** The layer that waits for the running attempt. */
+  /** Gets the outcome of the running attempt, if that does not go straight to the caller. */
   #onEnd: ((outcome: Outcome) => void) | undefined;
 
-  // Most runs never have the fields below, and a pending call should be small.
+  // Most runs never have the fields below. With `declare` they take no memory until they are set.
   /** The error of the last attempt that failed. */
   declare lastError?: unknown;
+  /** The errors of the latest aborted attempts, each of which links to the one before. */
   declare private abortReasons?: { lastError?: unknown }[];
   declare private readonly onDiscard?: OnDiscard;
   declare private streamWasRead?: (() => boolean) | undefined;
@@ -67,63 +62,66 @@ export class Run implements AttemptOwner {
     if (plan.options.onDiscard) this.onDiscard = plan.options.onDiscard;
   }
 
-  /** Whether the arguments are used up, so that Main must not run again. */
+  /** Whether Main must not run again: its last attempt said so, or has read a stream it was given. */
   get cannotRepeat(): boolean {
-    return !!this.last && (this.last.moved ?? !!this.streamWasRead?.());
+    if (!this.last) return false;
+    return this.last.isFinal ?? !!this.streamWasRead?.();
   }
 
   /** Begins the work. Call it from a microtask in the caller's store. */
   start(): void {
     if (this.caller.ended) return;
     const { args, options, settings } = this.plan!;
-    const streams = (this.#retry || settings.interceptors.length) && watchStreams(args);
-    if (streams) this.streamWasRead = streams;
+    const mayRepeat = this.#retry || settings.interceptors.length;
+    const streamWasRead = mayRepeat && watchStreams(args);
+    if (streamWasRead) this.streamWasRead = streamWasRead;
     if (options.input) this.#startWithInput(options.input, args);
     else this.#nextAttempt(args);
   }
 
-  /** Nobody waits any more. Gives up the attempt that is running, if one is. */
+  /** Says that nobody waits any more, and aborts the attempt that is running, if one is. */
   stop(reason: Error | undefined): void {
     this.plan = undefined;
-    this.streamWasRead &&= undefined;
+    if (this.streamWasRead) this.streamWasRead = undefined;
     this.last?.abort(reason);
   }
 
-  /** Resolves when the children of the attempt that has ended have finished, unless they have. */
+  /** Resolves when the last attempt's children have finished. Returns nothing if they have. */
   childrenFinished(): Promise<void> | undefined {
     return this.last?.children?.finished();
   }
 
-  /** Makes the next run of Main. Its outcome goes to `onEnd`, or else to the audience. */
+  /** Makes the next run of Main. Its outcome goes to `onEnd`, or else to the caller. */
   newAttempt(args: readonly unknown[], onEnd?: (outcome: Outcome) => void): Attempt {
     this.#onEnd = onEnd;
-    return (this.last = new Attempt(this, this.plan!.fn, args));
+    this.last = new Attempt(this, this.plan!.fn, args);
+    return this.last;
   }
 
   dispatch(attempt: Attempt): void {
-    const { options, settings } = this.plan!;
-    attempt.dispatch(
-      settings.dispatcher,
-      options.timeout ?? settings.timeout,
-      options.prepareAttempt,
-    );
+    const { options, internal, settings } = this.plan!;
+    const inherited = internal.resume?.headers;
+    if (inherited) attempt.headers = Object.freeze({ ...inherited, ...attempt.headers });
+    attempt.dispatch(settings.dispatcher, options.timeout ?? settings.timeout, internal);
   }
 
   timeoutError(ms: number): Error {
     return timeoutError(this.caller, 'timeout', ms, this.lastError);
   }
 
-  onMainValue(value: unknown, late: boolean): void {
-    // An interceptor that is handed the value may keep it.
-    if (this.onDiscard && (late || !this.plan!.settings.interceptors.length)) {
-      void discardUnlessReceived(this.caller, this.onDiscard, value, late);
-    }
+  takeValue(value: unknown, late: boolean): void {
+    if (!this.onDiscard) return;
+    // An interceptor that is handed the value may keep it, in a cache for example.
+    const mayBeKept = !late && this.plan!.settings.interceptors.length;
+    if (!mayBeKept) void discardUnlessReceived(this.caller, this.onDiscard, value, late);
   }
 
-  onAttemptEnd(outcome: Outcome): void {
+  takeOutcome(outcome: Outcome): void {
     const { abortReason } = this.last!;
-    if (abortReason && (this.abortReasons ??= []).push(abortReason as object) > LINKED_ERRORS) {
-      this.abortReasons.shift()!.lastError = undefined;
+    if (abortReason) {
+      const reasons = (this.abortReasons ??= []);
+      reasons.push(abortReason as object);
+      if (reasons.length > LINKED_ERRORS) reasons.shift()!.lastError = undefined;
     }
     const onEnd = this.#onEnd;
     this.#onEnd = undefined;
@@ -131,7 +129,7 @@ export class Run implements AttemptOwner {
     else this.caller.accept(outcome);
   }
 
-  // A synchronous schema must not let a later call go first, so it takes no microtask.
+  /** This awaits only an async schema. A microtask for any other would let a later call go first. */
   #startWithInput(input: Schema | readonly Schema[], args: readonly unknown[]): void {
     const fail = (thrown: unknown): void => this.caller.accept(fromThrown(thrown));
     try {
@@ -144,18 +142,23 @@ export class Run implements AttemptOwner {
   #nextAttempt(args: readonly unknown[]): void {
     if (this.caller.ended) return;
     const { interceptors } = this.plan!.settings;
-    this.caller.onAttemptStart(++this.attempt);
-    if (interceptors.length || this.#retry || this.caller.checksOutput) {
-      // The user's code may come next, and the promise brings it back into the caller's store.
-      void (
-        interceptors.length ? new Interception(this, interceptors).run(args) : this.#runMain(args)
-      ).then(this.#conclude.bind(this, args));
+    this.attempt = this.attempt ? this.attempt + 1 : this.#firstAttempt;
+    this.caller.notifyAttempt(this.attempt);
+    // Interceptors, retry and schemas run the user's code after Main. They go on from a promise that
+    // is made here, which brings that code back into the caller's store.
+    if (interceptors.length) {
+      void new Interception(this, interceptors).run(args).then(this.#conclude.bind(this, args));
+    } else if (this.#retry || this.caller.checksValue) {
+      void this.#runMain(args).then(this.#conclude.bind(this, args));
     } else {
       this.dispatch(this.newAttempt(args));
     }
   }
 
-  /** Resolves with Main's outcome. A success that is in the right store already skips that wait. */
+  /**
+   * Resolves with Main's outcome. But a success that comes in the caller's store goes straight to the
+   * caller, which saves a microtask, and then the promise never resolves.
+   */
   #runMain(args: readonly unknown[]): Promise<Outcome> {
     const { keepsStore } = this.plan!.settings.dispatcher;
     return new Promise((resolve) => {
@@ -165,14 +168,22 @@ export class Run implements AttemptOwner {
     });
   }
 
-  /** Gives the audience an attempt's outcome, unless another attempt is to follow. */
+  /** Gives the caller an attempt's outcome, unless another attempt is to follow. */
   #conclude(args: readonly unknown[], outcome: Outcome): void {
-    const caller = this.caller;
+    const { caller } = this;
     if (outcome.isOk() || !this.#retry || caller.ended) return caller.accept(outcome);
     this.lastError = outcome.error;
-    void waitForRetry(this, this.#retry).then((again) =>
-      again ? this.#nextAttempt(args) : caller.accept(outcome),
-    );
+    const attemptsMade = this.attempt - this.#firstAttempt + 1;
+    waitForRetry(this, this.#retry, attemptsMade)
+      .then((again) => {
+        if (again) this.#nextAttempt(this.plan?.internal.retryArgs?.() ?? args);
+        else caller.accept(outcome);
+      })
+      .catch((thrown) => caller.accept(fromThrown(thrown)));
+  }
+
+  get #firstAttempt(): number {
+    return this.plan!.internal.resume?.firstAttempt ?? 1;
   }
 
   get #retry(): number | RetryOptions | undefined {

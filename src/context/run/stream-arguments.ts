@@ -11,11 +11,7 @@ export function watchStreams(args: readonly unknown[]): (() => boolean) | undefi
   for (const arg of args) {
     try {
       if (isStream(arg)) (streams ??= []).push(arg as Stream);
-      // Of any realm, and not of a class.
-      else if (
-        isObject(arg) &&
-        (arg.constructor === Object || !Object.getPrototypeOf(Object.getPrototypeOf(arg) ?? arg))
-      ) {
+      else if (isPlainObject(arg)) {
         for (const name in arg) {
           // A getter is not run: it may open a fresh stream each time.
           const value = Object.getOwnPropertyDescriptor(arg, name)?.value as Stream;
@@ -23,11 +19,20 @@ export function watchStreams(args: readonly unknown[]): (() => boolean) | undefi
         }
       }
     } catch {
-      // An argument that throws when it is read is Main's business.
+      // An argument that throws when it is read is passed on to Main as it is.
     }
   }
-  const before = streams?.map(stateOf).join();
-  return streams && (() => streams.map(stateOf).join() !== before);
+  if (!streams) return;
+  const before = streams.map(stateOf).join();
+  return () => streams.map(stateOf).join() !== before;
+}
+
+/** Whether a value is an object of no class. It may come from another realm, or have no prototype. */
+function isPlainObject(value: unknown): value is object {
+  if (!isObject(value)) return false;
+  if (value.constructor === Object) return true;
+  const prototype: unknown = Object.getPrototypeOf(value);
+  return !prototype || !Object.getPrototypeOf(prototype);
 }
 
 function isStream(value: unknown): boolean {

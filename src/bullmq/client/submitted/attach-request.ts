@@ -1,6 +1,6 @@
 import { err } from 'neverthrow';
+import type { AttemptHandle } from '../../../context/index.js';
 import { CancelledError, InvocableError } from '../../../errors.js';
-import type { Job } from '../../../job/dispatcher.js';
 import type { Outcome } from '../../../outcome.js';
 import type { JobStatus } from '../../options/job-options.js';
 import { isOfTask, type SubmittedState } from '../../protocol/fingerprint.js';
@@ -13,7 +13,7 @@ const UNFINISHED: readonly JobStatus[] = ['delayed', 'waiting', 'running'];
 /** One wait for a submitted job. It listens first and looks then, so that it misses no reply. */
 export class AttachRequest implements JobRequest {
   readonly kind = 'attach';
-  readonly job: Job;
+  readonly job: AttemptHandle;
   readonly jobId: string;
   /** Whether Redis has shown it the job, unfinished. */
   confirmed = false;
@@ -28,7 +28,7 @@ export class AttachRequest implements JobRequest {
   #held: string[] | undefined = [];
 
   /** Throws if Main is no named task. */
-  constructor(job: Job, jobId: string, id: string, maxBytes: number) {
+  constructor(job: AttemptHandle, jobId: string, id: string, maxBytes: number) {
     this.job = job;
     this.jobId = jobId;
     this.#id = id;
@@ -95,7 +95,7 @@ export class AttachRequest implements JobRequest {
   #end(outcome: Outcome): void {
     if (this.job.ended) return;
     // Even if the task failed with a timeout of its own, another attempt would find the same.
-    this.job.markMoved();
+    this.job.preventRetry();
     this.job.resolve(outcome);
     this.onEnd?.();
   }

@@ -1,10 +1,11 @@
 import { checkFunction } from '../../../check-options.js';
-import { AsyncContext } from '../../../context/async-context.js';
-import type { Operation } from '../../../context/call/operation.js';
-import { policyOf, type RetryOptions } from '../../../context/run/retry.js';
-import type { Settings } from '../../../context/settings.js';
-import type { CheckedOptions } from '../../../context/start-options.js';
-import { begin, readMain } from '../../../context/start.js';
+import {
+  readMain,
+  startInternal,
+  type AttemptHandle,
+  type CheckedOptions,
+  type Operation,
+} from '../../../context/index.js';
 import { isInvocableError } from '../../../errors.js';
 import type { AnyFunction } from '../../../invocables/invocable.js';
 import type { Job } from '../../../job/dispatcher.js';
@@ -26,7 +27,7 @@ const REQUESTS = { status: statusRequest, withdraw: withdrawRequest };
 
 type Started = Operation<unknown, unknown>;
 
-/** Starts the calls of `submit`, `attach`, `status` and `withdraw`, whose Main is an errand. */
+/** Starts the calls of `submit`, `attach`, `status` and `withdraw`, whose Main is a request to Redis. */
 export class RequestCalls {
   readonly #pendingRequests: PendingRequests;
   readonly #maxBytes: number;
@@ -38,13 +39,13 @@ export class RequestCalls {
 
   submit(main: object, options: SubmitOptions): Started {
     const { fn, args } = readMain(main);
-    const { id: given, runAfter, retention, ...controls } = readJobOptions('submit', options);
+    const { id: given, runAfter, retention, ...callOptions } = readJobOptions('submit', options);
     const settings = {
       due: dueOf(runAfter),
       retention: retention ?? DAY,
       dropsValue: main.constructor.name.startsWith('InvocableAction'),
     };
-    return this.#begin('submit', fn, args, controls as CheckedOptions, (job) => {
+    return this.#start('submit', fn, args, callOptions as CheckedOptions, (job) => {
       const id = given ?? job.id;
       return submitRequest(job, submittedJobId(id), { ...settings, id }, this.#maxBytes);
     });
@@ -53,36 +54,35 @@ export class RequestCalls {
   attach(task: unknown, id: string, options: CheckedOptions): Started {
     checkFunction(task, 'task');
     checkId(id, 'id');
-    const requestOf = (job: Job): JobRequest =>
-      new AttachRequest(job, submittedJobId(id), id, this.#maxBytes);
-    const controls = readJobOptions('attach', options);
-    return this.#begin('attach', task as AnyFunction, [id], controls, requestOf);
+    const requestOf = (attempt: AttemptHandle): JobRequest =>
+      new AttachRequest(attempt, submittedJobId(id), id, this.#maxBytes);
+    const callOptions = readJobOptions('attach', options);
+    return this.#start('attach', task as AnyFunction, [id], callOptions, requestOf);
   }
 
   request(kind: keyof typeof REQUESTS, id: string, options: CheckedOptions): Started {
     checkId(id, 'id');
-    const controls = readJobOptions(kind, options);
+    const callOptions = readJobOptions(kind, options);
     const requestOf = (job: Job): JobRequest => REQUESTS[kind](job, submittedJobId(id));
-    return this.#begin(kind, () => {}, [id], controls, requestOf);
+    return this.#start(kind, () => {}, [id], callOptions, requestOf);
   }
 
-  #begin(
+  #start(
     kind: JobRequest['kind'],
     fn: AnyFunction,
     args: readonly unknown[],
-    controls: CheckedOptions,
-    requestOf: (job: Job) => JobRequest,
+    options: CheckedOptions,
+    requestOf: (attempt: AttemptHandle) => JobRequest,
   ): Started {
-    const context = AsyncContext.settingsOf(controls.context ?? AsyncContext.default);
-    const settings: Settings = {
-      ...context,
-      dispatcher: { name: 'queue', dispatch: (job) => this.#pendingRequests.add(requestOf(job)) },
-      // A wait may last for hours, and is no work.
-      limit: kind === 'attach' ? undefined : context.limit,
-    };
-    const name = controls.name ?? `${kind} ${fn.name}`.trim();
-    const retry = onlyForOutages(controls.retry ?? context.retry);
-    return begin(fn, args, { ...controls, name, retry }, false, settings);
+    const dispatch = (attempt: AttemptHandle): void =>
+      this.#pendingRequests.add(requestOf(attempt));
+    const named = { ...options, name: options.name ?? `${kind} ${fn.name}`.trim() };
+    return startInternal(fn, args, named, {
+      dispatcher: { name: 'queue', dispatch },
+      // An attach may wait for hours and does no work, so it must not hold a slot.
+      skipLimit: kind === 'attach',
+      mayRetry: isOutage,
+    });
   }
 }
 
@@ -92,10 +92,6 @@ function dueOf(runAfter: SubmitOptions['runAfter']): Due | undefined {
   return { date: runAfter.getTime() };
 }
 
-function onlyForOutages(retry: number | RetryOptions): number | RetryOptions {
-  if (!retry) return 0;
-  const { retries, delay, when } = policyOf(retry);
-  const isOutage = (error: unknown): boolean =>
-    isInvocableError(error, 'remote-unavailable') || isInvocableError(error, 'timeout');
-  return { retries, delay, when: (error, n) => isOutage(error) && (!when || when(error, n)) };
+function isOutage(error: unknown): boolean {
+  return isInvocableError(error, 'remote-unavailable') || isInvocableError(error, 'timeout');
 }

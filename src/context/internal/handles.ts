@@ -1,0 +1,46 @@
+import type { CancelReason } from '../../errors.js';
+import type { CallScope } from '../../invocables/call-scope.js';
+import type { OperationStatus } from '../../job/call-info.js';
+import type { Job } from '../../job/dispatcher.js';
+import type { Outcome } from '../../outcome.js';
+
+/** A call, as the code that is built on the core may see and steer it. `handleOf` gives one. */
+export interface CallHandle {
+  readonly name: string;
+  readonly status: OperationStatus;
+  /** Whether the outcome is known. The handlers may still be to come. */
+  readonly ended: boolean;
+  /** The outcome. Unlike `operation.result`, reading this does not count as handling a failure. */
+  readonly result: Outcome | undefined;
+  /** The error that `abort` or `cancel` ended the call with, as opposed to one from Main. */
+  readonly abortReason?: Error | undefined;
+  /** Fails the call with `reason` and aborts its signals, unless it has ended. */
+  abort(reason: Error): void;
+  /** Aborts the call with a `CancelledError`, whose message says that `by` cancelled it. */
+  cancel(reason: CancelReason, cause?: unknown, by?: string): boolean;
+  /** Says that someone has the result, so that a failure is not reported as unhandled. */
+  markHandled(): void;
+  /** Makes OnSuccess or OnError wait for `until`, which must not reject. */
+  holdHandlers(until: Promise<unknown>): void;
+  /** Calls `listener` when the outcome is known, or at once if it is. */
+  onOutcome(listener: () => void): unknown;
+  /** Calls `listener` after OnFinally, or at once if that is over. */
+  onFinish(listener: () => void): unknown;
+}
+
+/** One run of Main, with what the library's own dispatchers and hooks may do beyond a `Job`. */
+export interface AttemptHandle extends Job {
+  /** Main's arguments, which `beforeAttempt` may replace. */
+  args: readonly unknown[];
+  /** How the attempt ended, once it has. */
+  readonly outcome: Outcome | undefined;
+  /** Set this to be called just before `run` begins Main on this thread. It may end the call. */
+  onRun?: () => void;
+  /** Makes a live scope of this attempt, like the one that Main gets. */
+  createScope(): CallScope;
+  /**
+   * Makes this the call's last run of Main. No retry follows it, and an interceptor that calls
+   * `next` again gets this outcome again.
+   */
+  preventRetry(): void;
+}

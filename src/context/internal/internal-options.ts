@@ -1,0 +1,58 @@
+import type { Dispatcher } from '../../job/dispatcher.js';
+import type { JobHeaders } from '../../job/headers.js';
+import type { AttemptHandle } from './handles.js';
+
+/** A `Dispatcher` of the library's own, which gets more of an attempt than a `Job` shows. */
+export interface InternalDispatcher extends Omit<Dispatcher, 'dispatch'> {
+  dispatch(attempt: AttemptHandle): void | PromiseLike<void>;
+}
+
+/** A call that began in another process, and is carried on here. */
+export interface ResumedCall {
+  /** The id that its caller gave it. */
+  readonly id: string;
+  /** The number of the first attempt here. `retry` counts only the attempts that are made here. */
+  readonly firstAttempt: number;
+  /** What its caller's interceptors added. Those of this context add theirs on top. */
+  readonly headers: JobHeaders | undefined;
+  /** When its caller stops waiting, as `Date.now()` counts. It sets no timer. */
+  readonly deadline: number;
+}
+
+/**
+ * The options of `startInternal` that users cannot pass. The hooks are listed in the order in which
+ * a call meets them.
+ */
+export interface InternalOptions {
+  /** Runs Main in place of the context's dispatcher. */
+  readonly dispatcher?: InternalDispatcher | undefined;
+  /** The call takes no slot of the context's `concurrency`. */
+  readonly skipLimit?: boolean | undefined;
+  /** The context's interceptors, `timeout`, `totalTimeout` and `retry` do not apply. Its hooks do. */
+  readonly skipDefaults?: boolean | undefined;
+  /** The call is an action: it succeeds with `undefined`, whatever Main's value is. */
+  readonly dropsValue?: boolean | undefined;
+  /**
+   * With `overlap: 'share'`, the call joins only a Main that was started with the same symbol, and
+   * supersedes any other.
+   */
+  readonly shareIdentity?: symbol | undefined;
+  readonly resume?: ResumedCall | undefined;
+
+  /**
+   * Runs before each dispatch, inside the interceptors and within `timeout`. What it throws fails
+   * the attempt.
+   */
+  readonly beforeAttempt?: ((attempt: AttemptHandle) => void) | undefined;
+  /** Gets each report as Main makes it, for a call without `onProgress`. It must not reject. */
+  readonly onReport?: ((value: unknown) => Promise<void>) | undefined;
+  /** Whether a failure may be retried at all. It is asked before the user's `retry.when`. */
+  readonly mayRetry?: ((error: unknown) => boolean) | undefined;
+  /** Gives the arguments of each retry, before the interceptors. What it throws fails the call. */
+  readonly retryArgs?: (() => readonly unknown[]) | undefined;
+  /**
+   * Gets the value that the call is about to succeed with, after the `output` schema. What it throws
+   * fails the call, and is not retried.
+   */
+  readonly beforeSuccess?: ((value: unknown) => void) | undefined;
+}

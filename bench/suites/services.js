@@ -41,6 +41,24 @@ async function time(call, count) {
 const startIn = (context) => (x) =>
   AsyncFunction.start(new InvocableFunction1(next, x), null, null, null, context);
 
+/** Times a call in a context with two hooks, three interceptors that only call `next`, or both. */
+async function timeWatched({ withHooks, withInterceptors }) {
+  let open = 0;
+  let entered = 0;
+  const hooks = { onStart: () => void open++, onFinally: () => void open-- };
+  const counting = (_, next) => {
+    entered++;
+    return next();
+  };
+  const context = new AsyncContext({
+    hooks: withHooks ? hooks : [],
+    interceptors: withInterceptors ? [(_, next) => next(), (_, next) => next(), counting] : [],
+  });
+  const ns = await time(startIn(context));
+  assert.deepEqual([open, entered], [0, withInterceptors ? counter.calls : 0]);
+  return ns;
+}
+
 export const contestants = {
   plain: () => time((x) => AsyncFunction.start(new InvocableFunction1(next, x))),
 
@@ -63,28 +81,9 @@ export const contestants = {
     return time(wrapService(counter, { methods }).next, 20_000);
   },
 
-  async hooks() {
-    let open = 0;
-    const hooks = { onStart: () => void open++, onFinally: () => void open-- };
-    const ns = await time(startIn(new AsyncContext({ hooks })));
-    assert.equal(open, 0);
-    return ns;
-  },
-
-  async intercepted() {
-    let entered = 0;
-    const interceptors = [
-      (_, next) => next(),
-      (_, next) => next(),
-      (_, next) => {
-        entered++;
-        return next();
-      },
-    ];
-    const ns = await time(startIn(new AsyncContext({ interceptors })));
-    assert.equal(entered, counter.calls);
-    return ns;
-  },
+  hooks: () => timeWatched({ withHooks: true }),
+  intercepted: () => timeWatched({ withInterceptors: true }),
+  hooksIntercepted: () => timeWatched({ withHooks: true, withInterceptors: true }),
 
   async awaiting() {
     const interceptors = Array(3).fill(async (_, next) => await next());
@@ -137,6 +136,12 @@ export function report(ns) {
       beside('intercepted'),
       'at most 1.5×',
       ns.intercepted / ns.plain <= 1.5,
+    ],
+    [
+      'the same with two hooks',
+      `${nanos(ns.hooksIntercepted)}, ${times(ns.hooksIntercepted / ns.hooks)} the hooks alone`,
+      'at most 1.5×',
+      ns.hooksIntercepted / ns.hooks <= 1.5,
     ],
     ['start with three that await it', beside('awaiting')],
     ['start with logHooks and pino, less the I/O', beside('logged')],

@@ -117,7 +117,9 @@ export class Call implements Caller, CallHandle {
 
   get name(): string {
     const name = String(this.#name);
-    return this.#isNamed ? name : name.replace(/^(bound )+/, '') || 'anonymous';
+    if (this.#isNamed) return name;
+    // Few names begin so, and this test is much quicker than the replacement.
+    return (name.startsWith('bound ') ? name.replace(/^(bound )+/, '') : name) || 'anonymous';
   }
 
   get status(): OperationStatus {

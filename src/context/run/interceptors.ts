@@ -1,12 +1,13 @@
-import { checkAnything, checkOptions, isObject, mustBe, type Check } from '../../check-options.js';
+import { checkAnything, checkOptions, mustBe, type Check } from '../../check-options.js';
 import { CancelledError } from '../../errors.js';
 import { dataArguments, withDataArguments } from '../../invocables/call-scope.js';
 import type { CallInfo } from '../../job/call-info.js';
 import { addHeaders, type JobHeaders } from '../../job/headers.js';
-import { fromThrown, fromValue, isThenable, type Outcome } from '../../outcome.js';
+import { fromThrown, type Outcome } from '../../outcome.js';
 import { runCleanUp } from '../../primitives/log-error.js';
 import { onAbort } from '../../primitives/on-abort.js';
 import { checkSignal, signalError } from '../attempt/signal-error.js';
+import { failureOf, NextResult, successOf } from './next-result.js';
 import type { Run } from './run.js';
 
 /**
@@ -37,114 +38,144 @@ export type Next = (changes?: {
  */
 export type Interceptor = (call: CallInfo, next: Next) => unknown;
 
+type Changes = NonNullable<Parameters<Next>[0]>;
+
 const NEXT_CHECKS: Record<string, Check> = {
   args: (args, name) => mustBe(Array.isArray(args), name, 'an array', args),
   signal: checkSignal,
   headers: checkAnything,
 };
 
-/** What the interceptors so far have made of a run of Main. */
+/** What the outer interceptors have asked for, for one run of Main. */
 interface MainRequest {
   readonly args: readonly unknown[];
   readonly signals: readonly AbortSignal[];
   readonly headers?: JobHeaders | undefined;
 }
 
-/** One attempt on its way through the context's interceptors. */
+/**
+ * One attempt on its way through the context's interceptors.
+ *
+ * Many interceptors return the very promise that `next` gave them. That promise is then handed to the
+ * next one out as it is, so a chain of those costs one promise in all.
+ */
 export class Interception {
   readonly #run: Run;
   readonly #interceptors: readonly Interceptor[];
-  #over = false;
+  /** Whether the outermost interceptor has answered. */
+  #answered = false;
 
   constructor(run: Run, interceptors: readonly Interceptor[]) {
     this.#run = run;
     this.#interceptors = interceptors;
   }
 
-  /** Never rejects. */
-  async run(args: readonly unknown[]): Promise<Outcome> {
+  /** Calls `onAnswer` with the outermost interceptor's outcome, later and in the current store. */
+  run(args: readonly unknown[], onAnswer: (outcome: Outcome) => void): void {
     const { info } = this.#run.caller;
-    const outcome = await this.#enter(0, { args, signals: [] });
-    this.#over = true;
-    info.showArgs();
-    // An interceptor may have answered without waiting for the Main that it began.
-    this.#run.last?.abort();
-    return outcome;
+    this.#enter(0, { args, signals: [] }).onSettled((outcome) => {
+      this.#answered = true;
+      info.showArgs();
+      // An interceptor may have answered without waiting for the Main that it began.
+      this.#run.last?.abort();
+      onAnswer(outcome);
+    });
   }
 
-  /** Runs the interceptor at `depth`, or Main after the last. */
-  async #enter(depth: number, request: MainRequest): Promise<Outcome> {
-    const caller = this.#run.caller;
-    if (this.#over || caller.ended) throw caller.abortReason ?? new CancelledError();
-    const interceptor = this.#interceptors[depth];
-    if (!interceptor) {
-      const waiting = this.#run.last?.ended && this.#run.childrenFinished();
-      return waiting ? waiting.then(() => this.#enter(depth, request)) : this.#runMain(request);
-    }
+  /** Runs the interceptor at `depth`, or Main after the last. Throws if Main must not run now. */
+  #enter(depth: number, request: MainRequest): NextResult {
+    const { caller } = this.#run;
+    if (this.#answered || caller.ended) throw caller.abortReason ?? new CancelledError();
+    const interceptor = this.#interceptors[depth] ?? this.#waitForChildren();
+    if (!interceptor) return this.#runMain(request);
 
-    const { info } = caller;
     const shown = dataArguments(request.args);
-    // Passed on, an Err that holds no Error must not be wrapped, nor an Ok unwrapped twice.
-    const successes = new Map<unknown, Outcome>();
-    const failures = new Map<unknown, Outcome>();
-    const proceed: Next = async (changes = {}) => {
-      const outcome = await this.#enter(depth + 1, change(request, changes));
-      if (!this.#over) info.showArgs(shown);
-      if (outcome.isErr()) {
-        failures.set(outcome.error, outcome);
-        throw outcome.error;
+    let results: NextResult[] | undefined;
+    const next: Next = (changes) => {
+      let result: NextResult;
+      try {
+        result = this.#enter(depth + 1, changes === undefined ? request : change(request, changes));
+        // The inner interceptors see the new arguments, and afterwards this one sees its own again.
+        if (changes?.args) result.onSettled(() => this.#showArgs(shown));
+      } catch (thrown) {
+        result = new NextResult();
+        result.settle(fromThrown(thrown));
       }
-      // A promise cannot resolve with a promise, so that one stays in its Ok.
-      if (isThenable(outcome.value)) return outcome;
-      successes.set(outcome.value, outcome);
-      return outcome.value;
+      // The first `push` onto an empty array would make room for 17.
+      if (results) results.push(result);
+      else results = [result];
+      return result.promise;
     };
+
+    let answered: Promise<unknown>;
     try {
-      info.showArgs(shown);
-      const value = await interceptor(info, (changes) => handled(proceed(changes)));
-      return (isObject(value) && successes.get(value)) || fromValue(value);
+      this.#showArgs(shown);
+      const returned = interceptor(caller.info, next);
+      const last = results?.[results.length - 1];
+      if (last && last.promise === returned) return last;
+      answered = Promise.resolve(returned);
     } catch (thrown) {
-      return failures.get(thrown) ?? fromThrown(thrown);
+      // eslint-disable-next-line @typescript-eslint/prefer-promise-reject-errors -- It is the user's.
+      answered = Promise.reject(thrown);
     }
+
+    const answer = new NextResult();
+    const settle = (outcome: Outcome): void => {
+      this.#showArgs(shown);
+      answer.settle(outcome);
+    };
+    answered.then(
+      (value) => settle(successOf(value, results)),
+      (thrown) => settle(failureOf(thrown, results)),
+    );
+    return answer;
   }
 
-  #runMain({ args, signals, headers }: MainRequest): Outcome | Promise<Outcome> {
+  /**
+   * Main runs again only when the children of its last run have finished. If some have not, this
+   * gives an innermost interceptor that waits for them.
+   */
+  #waitForChildren(): Interceptor | undefined {
+    const finished = this.#run.last?.ended ? this.#run.childrenFinished() : undefined;
+    return finished && ((_, next) => finished.then(() => next()));
+  }
+
+  #showArgs(args: readonly unknown[]): void {
+    if (!this.#answered) this.#run.caller.info.showArgs(args);
+  }
+
+  #runMain({ args, signals, headers }: MainRequest): NextResult {
     const run = this.#run;
     if (run.last?.ended === false) {
       throw new TypeError('Main is still running. Await next() before calling it again.');
     }
-    if (run.cannotRepeat) return run.last!.outcome!;
-    return new Promise((resolve) => {
-      const stops: (() => void)[] = [];
-      const attempt = run.newAttempt(args, (outcome) => {
-        stops.forEach(runCleanUp);
-        resolve(outcome);
-      });
-      attempt.headers = headers;
-      const abort = (signal: AbortSignal): void =>
-        attempt.abort(signalError(run.caller, signal, run.lastError));
-      const aborted = signals.find((signal) => signal.aborted);
-      if (aborted) return abort(aborted);
-      for (const signal of signals) stops.push(onAbort(signal, () => abort(signal)));
-      run.dispatch(attempt);
+    const result = new NextResult();
+    if (run.cannotRepeat) {
+      result.settle(run.last!.outcome!);
+      return result;
+    }
+    const stops: (() => void)[] = [];
+    const attempt = run.newAttempt(args, (outcome) => {
+      for (const stop of stops) runCleanUp(stop);
+      result.settle(outcome);
     });
+    attempt.headers = headers;
+    for (const signal of signals) {
+      const abort = (): void => attempt.abort(signalError(run.caller, signal, run.lastError));
+      if (signal.aborted) abort();
+      if (attempt.ended) return result;
+      stops.push(onAbort(signal, abort));
+    }
+    run.dispatch(attempt);
+    return result;
   }
 }
 
-function change(
-  { args, signals, headers }: MainRequest,
-  changes: NonNullable<Parameters<Next>[0]>,
-): MainRequest {
+function change({ args, signals, headers }: MainRequest, changes: Changes): MainRequest {
   checkOptions(changes, NEXT_CHECKS, 'next');
   return {
     args: changes.args ? withDataArguments(args, changes.args) : args,
     signals: signals.concat(changes.signal ?? []),
     headers: changes.headers == null ? headers : addHeaders(headers, changes.headers),
   };
-}
-
-/** An interceptor may never look at what `next` returns. */
-function handled(promise: Promise<unknown>): Promise<unknown> {
-  promise.catch(() => {});
-  return promise;
 }

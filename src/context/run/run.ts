@@ -147,7 +147,7 @@ export class Run implements AttemptOwner {
     // Interceptors, retry and schemas run the user's code after Main. They go on from a promise that
     // is made here, which brings that code back into the caller's store.
     if (interceptors.length) {
-      void new Interception(this, interceptors).run(args).then(this.#conclude.bind(this, args));
+      new Interception(this, interceptors).run(args, this.#conclude.bind(this, args));
     } else if (this.#retry || this.caller.checksValue) {
       void this.#runMain(args).then(this.#conclude.bind(this, args));
     } else {

@@ -9,6 +9,7 @@ import { gate, hang, nextTurn } from '../../support/time.js';
 
 const through = (...interceptors) => starterIn({ interceptors });
 const pass = (_, next) => next();
+const passLater = async (_, next) => await next();
 const boom = new Error('boom');
 
 describe('interceptors', () => {
@@ -60,6 +61,44 @@ describe('interceptors', () => {
     const main = heldMain();
     const operation = through((_, next) => (next(), main.begun.then(() => 'stale')))(main);
     expect([await operation, (await main.begun).signal.aborted]).toEqual([ok('stale'), true]);
+  });
+});
+
+describe.each([
+  ['return the promise of next', [pass, pass]],
+  ['await next', [passLater, passLater]],
+  ['do one and then the other', [pass, passLater, pass]],
+])('behind interceptors that %s', (_, between) => {
+  it('an outcome arrives unchanged', async () => {
+    const run = through(...between);
+    for (const result of [err('gone'), err(NaN), ok(0), ok(err('inner')), ok(ok(1))]) {
+      expect(await run(() => result)).toEqual(result);
+    }
+  });
+
+  it('each sees its own arguments again after next', async () => {
+    const seen = [];
+    const noting = (changes) => (call, next) => {
+      const promise = next(changes);
+      promise.then(() => seen.push(call.args[0]));
+      return promise;
+    };
+    const run = through(noting(), ...between, noting({ args: ['new'] }), ...between, noting());
+    await run(new InvocableFunction1(nextTurn, 'old'));
+    expect(seen).toEqual(['new', 'old', 'old']);
+  });
+
+  it('an outer one sees nothing that an inner one added and left running', async () => {
+    const outer = async (call, next) => [await next(), call.args];
+    const inner = (_, next) => (next({ args: ['secret'] }), 'early');
+    const run = through(outer, ...between, inner, pass);
+    expect(await run(new InvocableFunction1(hang, 'x'))).toEqual(ok(['early', ['x']]));
+  });
+
+  it('a value that throws when it is read fails the call', async () => {
+    const { proxy, revoke } = Proxy.revocable({}, {});
+    revoke();
+    expect(await errorOf(through(...between)(() => ok(proxy)))).toBeInstanceOf(TypeError);
   });
 });
 

@@ -58,9 +58,17 @@ export const layers = {
     const from = partOf(pathOf(context.filename));
     const report = (node, message) => message && context.report({ node, message });
 
+    const checkUseOfBullMq = (node) => {
+      if (isWithin(from, 'bullmq/adapter') || from === 'bullmq/peers') return;
+      report(node, `${from} must leave BullMQ and its keys to bullmq/adapter.`);
+    };
+
     const checkImport = (node) => {
       const source = node.source?.value;
-      if (typeof source !== 'string' || !source.startsWith('.')) return;
+      if (typeof source !== 'string') return;
+      const namesBullMq = node.specifiers?.some(({ imported }) => imported?.name === 'bullmq');
+      if (namesBullMq || /^(bullmq(\/|$)|#peers$)/.test(source)) checkUseOfBullMq(node);
+      if (!source.startsWith('.')) return;
       report(node, importFault(from, pathOf(resolve(dirname(context.filename), source))));
     };
 
@@ -70,6 +78,7 @@ export const layers = {
       },
       'ImportDeclaration, ImportExpression, TSImportType, ExportNamedDeclaration, ExportAllDeclaration':
         checkImport,
+      'Literal[value=/^bull:/], TemplateElement[value.raw=/^bull:/]': checkUseOfBullMq,
       // The class is public, but these static members of it are the core's own.
       'MemberExpression[property.name=/^(settingsOf|callOf)$/]'(node) {
         if (isWithin(from, 'context')) return;

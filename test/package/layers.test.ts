@@ -28,6 +28,11 @@ it.each([
   ['bullmq/server', "import '../client/outbox.js';", ['must not import bullmq/client']],
   ['bullmq/client', "import '../server/locks.js';", ['must not import bullmq/server']],
   ['bullmq/client/submitted', "import '../../server/locks.js';", ['must not import bullmq/server']],
+  ['bullmq/adapter', "import type { Queue } from 'bullmq'; `bull:${queue}`;", []],
+  ['bullmq/server', "import type { Worker } from 'bullmq';", ['to bullmq/adapter']],
+  ['bullmq/redis', "import { bullmq } from '../peers/peers.js';", ['to bullmq/adapter']],
+  ['bullmq/redis', "import { RedisClient } from '../peers/peers.js';", []],
+  ['bullmq/client', '`bull:${queue}:wait`;', ['to bullmq/adapter']],
   ['unlisted', '', ['Add unlisted']],
 ])('the layers rule in src/%s finds in `%s`: %j', (folder, code, expected) => {
   const found = new Linter({ cwd: ROOT }).verify(code, config, join(ROOT, 'src', folder, 'a.ts'));

@@ -4,8 +4,8 @@ import { bullmq } from '../peers/peers.js';
 import { patchScripts } from './script-patches.js';
 
 /**
- * BullMQ's access to a queue, over a client of ours. It is named for each `Queue` and `Worker`,
- * since the default is the application's to change. `send` runs each of BullMQ's scripts.
+ * BullMQ's access to a queue, over a client of ours. Each `Queue` and `Worker` is given this,
+ * since an application may have changed BullMQ's default. `send` runs each of BullMQ's scripts.
  */
 export function createBackend(
   queue: string,

@@ -3,11 +3,14 @@ import { unlessTaken } from './lua/submission-scripts.js';
 
 /**
  * A Redis that is full of waiting jobs would refuse the very scripts that empty it. It lets a script
- * go on whose first write takes no memory, so they get such a write.
+ * go on whose first write takes no memory, so this puts such a write first.
  */
 const allowWhenFull = (lua: string): string => `redis.call('DEL', KEYS[1] .. ':none') ${lua}`;
 
-/** BullMQ would find the delayed jobs that are due, and say when the next is, by the server's clock. */
+/**
+ * BullMQ's fetch is given the server's time in ARGV[2], and finds the delayed jobs that are due by that.
+ * This gives it Redis's time instead, and converts the due time that it returns back to the server's.
+ */
 const byRedisClock = (lua: string): string => `
   local function fetch(ARGV) ${lua}
   end
@@ -38,7 +41,7 @@ const PATCHES: Record<string, (lua: string) => string> = {
   addDelayedJob: unlessTaken,
 };
 
-/** Makes a client amend BullMQ's scripts as they are defined. */
+/** Makes a client patch BullMQ's scripts as they are defined, under names such as `moveToActive:6.7.0`. */
 export function patchScripts(client: Redis): void {
   const define = client.defineCommand.bind(client);
   client.defineCommand = (name, script) => {

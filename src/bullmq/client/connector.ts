@@ -4,14 +4,14 @@ import type { QueueSettings } from '../options/queue-options.js';
 import { createErrorReporter } from '../redis/error-reporter.js';
 import { QueueConnection, type ConnectionEvents } from './queue-connection.js';
 
-/** What outlasts a dispatcher's links: its id in Redis, and the telling of its troubles. */
+/** Opens a dispatcher's connections, and keeps what outlasts them: its id, and its reporting of errors. */
 export class Connector {
   readonly id = newCallId();
   readonly #settings: QueueSettings;
   // Sockets keep the AsyncLocalStorage store that they were made in, which must not be a call's.
   readonly #creationScope = new AsyncResource('QueueDispatcher');
   readonly #reportError: (error: Error) => void;
-  /** Without an `onError`, a trouble is logged only once it is clear that no call will get it. */
+  /** Without an `onError`, an error is logged only once it is clear that no call will get it. */
   #deferredError: Error | undefined;
 
   constructor(settings: QueueSettings) {
@@ -22,20 +22,22 @@ export class Connector {
   }
 
   connect(events: Omit<ConnectionEvents, 'onError'>): QueueConnection {
-    const onError = (error: Error): unknown =>
-      this.#settings.onError ? this.#reportError(error) : (this.#deferredError = error);
+    const onError = (error: Error): void => {
+      if (this.#settings.onError) this.#reportError(error);
+      else this.#deferredError = error;
+    };
     return this.#creationScope.runInAsyncScope(
       () => new QueueConnection(this.#settings, this.id, { ...events, onError }),
     );
   }
 
-  /** Redis works again. */
+  /** Call this when Redis works again, so that no call will get the error. */
   logDeferredError(): void {
     if (this.#deferredError) this.#reportError(this.#deferredError);
     this.#deferredError = undefined;
   }
 
-  /** A call has failed with the trouble as its cause. */
+  /** Call this when a call has failed with the error as its cause. */
   dropDeferredError(): void {
     this.#deferredError = undefined;
   }

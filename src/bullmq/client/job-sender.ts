@@ -2,8 +2,11 @@ import type { Sender } from './outbox.js';
 import type { QueueConnection } from './queue-connection.js';
 import type { SentJob } from './sent-job.js';
 
-/** Adds the jobs of tickets to the queue, and none a second time. */
-export function jobSender(connection: QueueConnection): Omit<Sender<SentJob>, 'taken' | 'refused'> {
+/** How an outbox adds the jobs of calls to the queue, without adding any a second time. */
+export function jobSender(
+  connection: QueueConnection,
+): Omit<Sender<SentJob>, 'onAccepted' | 'onRefused'> {
+  /** The jobs that Redis turned out to have, or to have a reply for. */
   const known = new WeakSet<SentJob>();
 
   /** A job that has finished is no longer in the queue, so BullMQ would take its id again. */
@@ -12,7 +15,9 @@ export function jobSender(connection: QueueConnection): Omit<Sender<SentJob>, 't
     // A script that is refused halfway can leave a job that is on no list.
     const halfAdded = sentJobs.filter(({ refused }, i) => refused && states[i] === 'queued');
     await Promise.all(halfAdded.map(({ id }) => connection.remove(id)));
-    sentJobs.forEach((sent, i) => states[i] !== 'gone' && known.add(sent));
+    sentJobs.forEach((sent, i) => {
+      if (states[i] !== 'gone') known.add(sent);
+    });
     for (const sent of halfAdded) known.delete(sent);
   }
 
@@ -25,7 +30,8 @@ export function jobSender(connection: QueueConnection): Omit<Sender<SentJob>, 't
     },
 
     async send(sent) {
-      if (!known.delete(sent)) {
+      const isInRedis = known.delete(sent);
+      if (!isInRedis) {
         sent.mayHaveRun = true;
         try {
           await connection.add(sent.id, sent.jobData, sent.deadline);

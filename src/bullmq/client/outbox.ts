@@ -1,20 +1,20 @@
 import { backoff, MAX_BACKOFF } from '../redis/backoff.js';
 import type { QueueConnection } from './queue-connection.js';
 
-/** The most letters, and about the most characters, that are on their way at once. */
+/** The most items, and about the most characters, that are on their way at once. */
 const MAX_ITEMS = 500;
 const MAX_CHARACTERS = 4 * 2 ** 20;
 
-/** How an outbox sends its letters, and whom it tells. */
+/** How an outbox sends its items, and whom it tells. */
 export interface Sender<Item> {
   sizeOf(item: Item): number;
   /** Asks Redis what must be known before these are sent, if anything must. */
   prepare?(items: readonly Item[]): Promise<unknown> | undefined;
   send(item: Item): Promise<unknown>;
-  /** Redis has taken a letter, perhaps after it was deleted here. */
-  taken(item: Item): void;
-  /** Redis has refused letters for `maxOutage` while this one waited, and it is given up. */
-  refused(item: Item, cause: Error): void;
+  /** Redis has taken an item, perhaps after it was deleted here. */
+  onAccepted(item: Item): void;
+  /** Redis has refused items for `maxOutage` while this one waited, and it is given up. */
+  onRefused(item: Item, cause: Error): void;
 }
 
 /** What Redis has not yet taken. It is sent in order, and again if Redis refuses it. */
@@ -22,7 +22,7 @@ export class Outbox<Item> {
   readonly #connection: QueueConnection;
   readonly #maxOutage: number;
   readonly #sender: Sender<Item>;
-  /** With the time of the first refusal that each waited through. */
+  /** Each item, with the time of the first refusal that came while it waited. */
   readonly #items = new Map<Item, number | undefined>();
   #flushing = false;
 
@@ -45,7 +45,7 @@ export class Outbox<Item> {
     this.#items.delete(item);
   }
 
-  /** Sends for as long as the link is ready. After a refusal it tries one, then two, and so on. */
+  /** Sends for as long as the connection is ready. After a refusal it tries one item, then two, then four. */
   async flush(): Promise<void> {
     if (this.#flushing) return;
     this.#flushing = true;
@@ -67,7 +67,8 @@ export class Outbox<Item> {
     let characters = 0;
     for (const item of this.#items.keys()) {
       characters += this.#sender.sizeOf(item);
-      if (items.push(item) === count || characters > MAX_CHARACTERS) break;
+      items.push(item);
+      if (items.length === count || characters > MAX_CHARACTERS) break;
     }
     return items;
   }
@@ -81,17 +82,18 @@ export class Outbox<Item> {
         if (!this.#items.has(item)) return;
         await this.#sender.send(item);
         this.#items.delete(item);
-        this.#sender.taken(item);
+        this.#sender.onAccepted(item);
       }),
     );
     for (const result of sent) if (result.status === 'rejected') throw result.reason;
   }
 
+  /** Gives up the items that have waited through refusals for `maxOutage`. */
   #expire(cause: Error): void {
     const now = performance.now();
     for (const [item, since] of this.#items) {
       if (since === undefined) this.#items.set(item, now);
-      else if (now - since >= this.#maxOutage) this.#sender.refused(item, cause);
+      else if (now - since >= this.#maxOutage) this.#sender.onRefused(item, cause);
     }
   }
 }

@@ -1,8 +1,8 @@
 import { InvocableError } from '../../errors.js';
 import type { Job } from '../../job/dispatcher.js';
-import { jobIdOf } from '../adapter/job-store.js';
 import type { QueueSettings } from '../options/queue-options.js';
 import { encodeAbortReason } from '../protocol/abort-reason.js';
+import { jobIdOf } from '../protocol/job-id.js';
 import { readReply } from '../protocol/messages.js';
 import { Connector } from './connector.js';
 import { jobSender } from './job-sender.js';
@@ -15,13 +15,13 @@ import { unavailableError } from './unavailable-error.js';
 /** A shorter reply takes hardly more memory than the marker that would replace it. */
 const MIN_LENGTH_TO_SHRINK = 128;
 
-/** The calls that a dispatcher is given: each sends a job, and waits for its reply. */
+/** The jobs of the calls that a `QueueDispatcher` is given. Each is sent, and waits for its reply. */
 export class PendingJobs {
   readonly #settings: QueueSettings;
   readonly #connector: Connector;
   readonly #waiting = new Map<string, SentJob>();
   readonly #pollCursor = new PollCursor(this.#waiting);
-  /** The cancellations that Redis has not yet taken, by job. They outlast a link. */
+  /** The reasons of the cancellations that Redis has not yet taken, by job. They outlast a connection. */
   readonly #withdrawals = new Map<string, string>();
   #serial = 0;
   #connection: QueueConnection | undefined;
@@ -44,7 +44,7 @@ export class PendingJobs {
     }
     job.onAbort = (reason) => this.#cancel(sent, reason);
     this.#waiting.set(sent.id, sent);
-    this.#connect().hold(true);
+    this.#connect().setInUse(true);
     this.#outbox!.add(sent);
   }
 
@@ -59,34 +59,36 @@ export class PendingJobs {
 
   #connect(): QueueConnection {
     if (this.#connection) return this.#connection;
-    const connection = (this.#connection = this.#connector.connect({
-      ready: () => this.#resume(),
-      message: (jobId, text) => this.#receive(jobId, text),
-      tick: () => this.#poll(),
-      flushed: () => this.#closeIfFlushed(),
-      lost: (cause) => this.#disconnect(cause),
-    }));
+    const connection = this.#connector.connect({
+      onReady: () => this.#resume(),
+      onMessage: (jobId, text) => this.#receive(jobId, text),
+      onTick: () => this.#poll(),
+      onFlushed: () => this.#closeIfFlushed(),
+      onLost: (cause) => this.#disconnect(cause),
+    });
+    this.#connection = connection;
     this.#outbox = new Outbox(connection, this.#settings.maxOutage, {
       ...jobSender(connection),
-      taken: (sent) => this.#taken(sent),
-      refused: (sent, cause) => this.#fail(sent, 'Redis refused the job', cause),
+      onAccepted: (sent) => this.#onAccepted(sent),
+      onRefused: (sent, cause) => this.#fail(sent, 'Redis refused the job', cause),
     });
-    for (const [jobId, reason] of this.#withdrawals)
+    for (const [jobId, reason] of this.#withdrawals) {
       this.#sendWithdrawal(connection, jobId, reason);
+    }
     return connection;
   }
 
   #resume(): void {
     this.#connector.logDeferredError();
-    // The oldest jobs are the likeliest to have finished unheard.
+    // The oldest jobs are the likeliest to have finished while no message could arrive.
     this.#pollCursor.rewind();
     void this.#outbox!.flush();
     if (this.#waiting.size) this.#poll();
   }
 
-  #taken(sent: SentJob): void {
+  #onAccepted(sent: SentJob): void {
     this.#connector.logDeferredError();
-    // Its cancellation may have overtaken it.
+    // The job's cancellation may have reached Redis before the job did, so it is sent again.
     if (sent.cancelled) this.#withdraw(sent.id, sent.cancelled);
     this.#closeIfFlushed();
   }
@@ -94,19 +96,30 @@ export class PendingJobs {
   #receive(jobId: string, text: string): void {
     const sent = this.#waiting.get(jobId);
     if (!sent) return;
+    // An empty message says that the reply is stored, and was too long to publish.
     if (!text) return void this.#fetch(sent);
     const { job } = sent;
     const reply = readReply(text, this.#settings.maxPayloadBytes, job.dropsValue);
-    if (reply.kind === 'report') return void job.report(reply.value);
-    if (reply.kind === 'outcome') {
-      if (text.length > MIN_LENGTH_TO_SHRINK) this.#connection!.acknowledge(jobId);
-      this.#forget(sent);
-      job.resolve(reply.outcome);
-    } else if (reply.kind === 'unreadable') {
-      // If that was a report, the task is still running.
-      this.#cancel(sent, reply.error);
-      job.reject(reply.error);
-    } else if (sent.deadline < job.deadline) {
+    switch (reply.kind) {
+      case 'report':
+        return void job.report(reply.value);
+      case 'outcome':
+        if (text.length > MIN_LENGTH_TO_SHRINK) this.#connection!.acknowledge(jobId);
+        this.#forget(sent);
+        return job.resolve(reply.outcome);
+      case 'unreadable':
+        // The message may have been a report, and then the task is still running.
+        this.#cancel(sent, reply.error);
+        return job.reject(reply.error);
+      case 'dropped':
+        return this.#onDropped(sent);
+    }
+  }
+
+  /** A server has dropped the job, because it was cancelled or out of time. */
+  #onDropped(sent: SentJob): void {
+    const { job } = sent;
+    if (sent.deadline < job.deadline) {
       // The job ran out of an earlier attempt's time, and this attempt has more.
       this.#forget(sent);
       this.dispatch(job);
@@ -116,14 +129,17 @@ export class PendingJobs {
     // Otherwise the call's own timer is about to end it.
   }
 
-  /** Reads a stored reply. Resolves `false` if there is none, and if Redis fails a poll tries again. */
+  /** Reads a stored reply. Resolves `false` only if there is none. If Redis fails, a poll tries again. */
   async #fetch(sent: SentJob): Promise<boolean> {
     const text = await this.#connection?.read(sent.id).catch(() => undefined);
     if (text) this.#receive(sent.id, text);
     return text !== null;
   }
 
-  /** Sends a job again if a failover or a restart lost it. One that somebody removed stays so. */
+  /**
+   * Deals with a job of which Redis has nothing. If the socket was lost since the job was last seen, a
+   * failover or a restart may have lost it, so it is sent again. Otherwise somebody removed it.
+   */
   #missing(connection: QueueConnection, sent: SentJob): void {
     const { confirmed } = sent;
     if (!confirmed || this.#waiting.get(sent.id) !== sent) return;
@@ -138,7 +154,7 @@ export class PendingJobs {
 
   #poll(): void {
     const connection = this.#connection!;
-    // An answer would count as a sign of life, and `close` could wait for ever for a refused write.
+    // A poll's answer counts as a sign of life, so with polls `close` could wait for ever on a refused write.
     if (!this.#closing) void connection.poll(() => this.#findMissed(connection));
   }
 
@@ -148,10 +164,11 @@ export class PendingJobs {
     const states = await connection.inspect(sentJobs.map(({ id }) => id));
     const now = connection.now();
     const done: SentJob[] = [];
-    sentJobs.forEach((sent, i) =>
-      states[i] === 'queued' ? (sent.confirmed = now) : done.push(sent),
-    );
-    // Reports come over the other connection, and must not be overtaken by their result.
+    sentJobs.forEach((sent, i) => {
+      if (states[i] === 'queued') sent.confirmed = now;
+      else done.push(sent);
+    });
+    // Reports come over the other socket, and must not be overtaken by their result.
     if (done.length) await connection.catchUp();
     await Promise.all(
       done.map(async (sent) => {
@@ -185,7 +202,7 @@ export class PendingJobs {
     this.#closeIfFlushed();
     if (this.#waiting.size) return;
     this.#pollCursor.rewind();
-    this.#connection?.hold(false);
+    this.#connection?.setInUse(false);
   }
 
   #fail(sent: SentJob, what: string, cause?: Error): void {

@@ -1,48 +1,52 @@
-import type { Queue } from 'bullmq';
 import type { Redis } from 'ioredis';
 import { waitAtMost } from '../../primitives/wait-at-most.js';
-import { createBackend } from '../adapter/backend.js';
-import { JobStore, listen, type Withdrawal } from '../adapter/job-store.js';
+import { JobStore, type Withdrawal } from '../adapter/job-store.js';
+import { Producer, type Schedule, type SubmitResult } from '../adapter/producer.js';
 import type { QueueSettings } from '../options/queue-options.js';
-import { bullmq } from '../peers/peers.js';
 import type { SubmittedState } from '../protocol/fingerprint.js';
 import type { JobData } from '../protocol/messages.js';
 import { Batcher } from '../redis/batcher.js';
+import { QueueKeys } from '../redis/keys.js';
+import { listen } from '../redis/listen.js';
 import { RedisClients } from '../redis/redis-clients.js';
+import { ReplyStore } from '../redis/reply-store.js';
 import type { Confirmation } from './sent-job.js';
 
+/** How often, in milliseconds, a connection with work polls and counts Redis's silence. */
 const TICK = 250;
 
+/** Redis's clock, `now`, as it was at some moment after `askedAt`, which is by `performance.now()`. */
 export interface RedisTime {
   readonly now: number;
   readonly askedAt: number;
 }
 
-/** What a link tells its dispatcher. It says nothing more once it is closed. */
+/** What a connection tells its owner. It says nothing more once it is closed. */
 export interface ConnectionEvents {
   /** It has connected, or connected again, and may have missed messages. */
-  ready(): void;
-  message(jobId: string, text: string): void;
-  /** Time to poll. Only while the link is ready and held. */
-  tick(): void;
+  onReady(): void;
+  onMessage(jobId: string, text: string): void;
+  /** It is time to poll. This comes only while the connection is ready and a call waits on it. */
+  onTick(): void;
   /** Redis has answered every write. */
-  flushed(): void;
-  /** Redis refused a command, or a connection failed. */
+  onFlushed(): void;
+  /** Redis refused a command, or a socket failed. */
   onError(error: Error): void;
-  /** It has given up and closed itself. `cause` is the latest error, if there was one. */
-  lost(cause: Error | undefined): void;
+  /** The connection has given up and closed itself. `cause` is the latest error, if there was one. */
+  onLost(cause: Error | undefined): void;
 }
 
 /**
- * A caller's connections to Redis. They outlast a short outage. After a long one the whole link is
- * dropped with the commands that it has queued, and the next call makes a new one.
+ * A caller's connection to a queue, over two Redis clients: one for commands and one for messages. It
+ * outlasts a short outage. After `maxOutage` it is closed, with the commands that it has queued, and
+ * the next call makes a new one.
  *
  * Its sockets never keep the process alive. Its timer does, while there is work.
  */
 export class QueueConnection {
-  /** How many jobs, cancellations and receipts Redis has not yet answered. */
+  /** How many jobs, cancellations and acknowledgements Redis has not yet answered. */
   writes = 0;
-  /** How often it has become ready. Each time, it has only its first subscription. */
+  /** How often it has become ready. Each time, what `subscribe` had subscribed to is lost. */
   readyCount = 0;
   readonly #settings: QueueSettings;
   readonly #events: ConnectionEvents;
@@ -50,14 +54,17 @@ export class QueueConnection {
   readonly #commands: Redis;
   readonly #subscriber: Redis;
   readonly #jobStore: JobStore;
-  readonly #queue: Queue;
+  readonly #keys: QueueKeys;
+  readonly #replyStore: ReplyStore;
+  readonly #producer: Producer;
   #state: 'new' | 'ready' | 'broken' | 'closed' = 'new';
   #subscribed = false;
-  #prepared = false;
+  #knowsRedisTime = false;
   #disconnects = 0;
-  #held = false;
+  #inUse = false;
   #polling = false;
   #timer: NodeJS.Timeout | undefined;
+  /** For how many milliseconds Redis has answered nothing, while there was work. */
   #silence = 0;
   #lastError: Error | undefined;
   /** How far Redis's clock is ahead of ours. */
@@ -66,25 +73,22 @@ export class QueueConnection {
     this.#withRetry(() => this.#jobStore.withdraw(withdrawals, this.#settings.retention)),
   );
   readonly #acknowledgements = new Batcher((jobIds: string[]) =>
-    this.#withRetry(() => this.#jobStore.shrink(jobIds)),
+    this.#withRetry(() => this.#replyStore.shrink(jobIds)),
   );
 
-  constructor(settings: QueueSettings, caller: string, events: ConnectionEvents) {
+  constructor(settings: QueueSettings, callerId: string, events: ConnectionEvents) {
     this.#settings = settings;
     this.#events = events;
-    this.#clients = new RedisClients(settings, (error) =>
-      events.onError((this.#lastError = error)),
-    );
+    this.#clients = new RedisClients(settings, (error) => {
+      this.#lastError = error;
+      events.onError(error);
+    });
     this.#commands = this.#clients.open();
     this.#subscriber = this.#clients.open();
+    this.#keys = new QueueKeys(settings.queue);
+    this.#replyStore = new ReplyStore(this.#commands, this.#keys);
     this.#jobStore = new JobStore(this.#commands, settings.queue);
-    this.#queue = new bullmq.Queue(
-      settings.queue,
-      { connection: this.#commands, skipMetasUpdate: true },
-      (queue, options) => createBackend(queue, options, this.#commands),
-    );
-    // It only repeats the client's errors.
-    this.#queue.on('error', () => {});
+    this.#producer = new Producer(this.#commands, settings.queue);
 
     this.#subscriber.on('close', () => (this.#subscribed = false));
     this.#commands.on('close', () => this.#disconnects++);
@@ -93,8 +97,8 @@ export class QueueConnection {
       client.on('close', () => this.#onDisconnect());
     }
     this.#commands.on('ready', () => this.#checkReady());
-    listen(this.#subscriber, (jobId, text) => events.message(jobId, text));
-    this.#clients.subscribe(this.#subscriber, this.#jobStore.replyChannel(caller), () => {
+    listen(this.#subscriber, (jobId, text) => events.onMessage(jobId, text));
+    this.#clients.subscribe(this.#subscriber, this.#keys.replyChannel(callerId), () => {
       this.#subscribed = true;
       this.#checkReady();
     });
@@ -102,7 +106,7 @@ export class QueueConnection {
     this.#clients
       .retryUntilClosed(() => this.inspect([]))
       .then(() => {
-        this.#prepared = true;
+        this.#knowsRedisTime = true;
         this.#checkReady();
       })
       .catch(() => {});
@@ -113,31 +117,26 @@ export class QueueConnection {
     return this.#state === 'ready';
   }
 
-  /** Says whether any call waits on this link. */
-  hold(held: boolean): void {
-    this.#held = held;
+  /** Says whether any call waits on this connection. */
+  setInUse(inUse: boolean): void {
+    this.#inUse = inUse;
     this.#updateTimer();
   }
 
   /** Adds a job, unless Redis has one of that id. `deadline` is by our clock. */
   add(jobId: string, jobData: Omit<JobData, 'deadline'>, deadline: number): Promise<unknown> {
     const data = { ...jobData, deadline: deadline < Infinity ? deadline + this.#skew : null };
-    return this.#write(this.#run(this.#queue.add(jobData.task, data, { jobId })));
+    return this.#write(this.#run(this.#producer.add(jobId, data)));
   }
 
-  /** Adds a submitted job unless its id is taken. It is due `delay` after `timestamp`. */
-  async submit(
+  submit(
     jobId: string,
     jobData: Omit<JobData, 'deadline'>,
-    submission: string,
-    schedule?: { readonly timestamp: number; readonly delay: number },
-  ): Promise<string | undefined> {
-    const lifetime = String((schedule?.delay ?? 0) + jobData.retention);
-    const submit = { ...this.#jobStore.keysOf(jobId), submission, lifetime };
-    const options = { jobId, ...schedule, submit };
+    fingerprint: string,
+    schedule: Schedule | undefined,
+  ): Promise<SubmitResult> {
     const data = { ...jobData, deadline: null };
-    // BullMQ takes what its script gives for the job's id.
-    return (await this.#run(this.#queue.add(jobData.task, data, options))).id;
+    return this.#run(this.#producer.submit(jobId, data, fingerprint, schedule));
   }
 
   find(jobIds: readonly string[]): Promise<SubmittedState[]> {
@@ -150,17 +149,14 @@ export class QueueConnection {
 
   /** Listens to a submitted job's channel, until the connection ends. */
   subscribe(jobId: string): Promise<unknown> {
-    return this.#run(this.#subscriber.subscribe(this.#jobStore.replyChannel(jobId)));
+    return this.#run(this.#subscriber.subscribe(this.#keys.replyChannel(jobId)));
   }
 
   unsubscribe(jobId: string): void {
-    // Tried again later, it could end a newer subscription.
-    this.#subscriber
-      .unsubscribe(this.#jobStore.replyChannel(jobId))
-      .catch(this.#clients.reportError);
+    // A refusal is not tried again, because a later try could end a newer subscription.
+    this.#subscriber.unsubscribe(this.#keys.replyChannel(jobId)).catch(this.#clients.reportError);
   }
 
-  /** Redis's clock, as it was at some moment after `askedAt`, which is by `performance.now()`. */
   async redisTime(): Promise<RedisTime> {
     const askedAt = performance.now();
     return { askedAt, now: (await this.#run(this.#jobStore.inspect([]))).now };
@@ -168,51 +164,52 @@ export class QueueConnection {
 
   /** Deletes a job that is not running, and lets its id be used again. */
   remove(jobId: string): Promise<unknown> {
-    return this.#run(this.#queue.remove(jobId));
+    return this.#run(this.#producer.remove(jobId));
   }
 
-  /** Cancels a job. Rejects if the link closes before Redis has taken that. */
+  /** Cancels a job. Rejects if the connection closes before Redis has taken that. */
   withdraw(jobId: string, reason: string): Promise<unknown> {
     return this.#write(this.#withdrawals.add([jobId, reason]));
   }
 
   /** Says that a reply was read, so that Redis need not keep its value. */
   acknowledge(jobId: string): void {
-    // Failing that, it expires.
+    // If Redis does not take this, the reply expires by itself.
     this.#write(this.#acknowledgements.add(jobId)).catch(() => {});
   }
 
   read(jobId: string): Promise<string | null> {
-    return this.#run(this.#jobStore.read(jobId));
+    return this.#run(this.#replyStore.read(jobId));
   }
 
+  /** Gives the states of some jobs, and corrects what is known of Redis's clock. */
   async inspect(jobIds: readonly string[]): Promise<string[]> {
     const sent = Date.now();
     const { now, states } = await this.#run(this.#jobStore.inspect(jobIds));
-    // Redis read its clock between then and now. The skew moves only as far as that proves.
+    // Redis read its clock between `sent` and now, which bounds the skew on both sides.
     this.#skew = Math.min(Math.max(this.#skew, now - Date.now()), now - sent);
     return states;
   }
 
-  /** Runs `ask`, unless an earlier poll is still under way. */
+  /** Runs `query`, unless an earlier poll is still under way. */
   async poll(query: () => Promise<void>): Promise<void> {
     if (this.#polling) return;
     this.#polling = true;
     try {
       await query();
     } catch {
-      // The link gives up if this goes on.
+      // The connection gives up if this goes on.
     } finally {
       this.#polling = false;
     }
   }
 
-  /** This moment, to note that Redis has a job. */
+  /** This moment, as the record that Redis was seen to have a job. */
   now(): Confirmation {
     return { at: performance.now(), disconnects: this.#disconnects };
   }
 
-  /** Waits for `ms`, or until the link closes. */
+  /** Waits for `ms`, or until the connection closes. */
   sleep(ms: number): Promise<void> {
     return this.#clients.sleep(ms);
   }
@@ -232,6 +229,7 @@ export class QueueConnection {
     return this.#clients.retryUntilClosed(() => this.#run(command()));
   }
 
+  /** Awaits a command. An answer ends Redis's silence, and a refusal is reported and thrown. */
   async #run<T>(command: Promise<T>): Promise<T> {
     try {
       const answer = await command;
@@ -247,19 +245,20 @@ export class QueueConnection {
     this.writes++;
     this.#updateTimer();
     return command.finally(() => {
-      if (--this.writes || this.#state === 'closed') return;
-      this.#events.flushed();
+      this.writes--;
+      if (this.writes || this.#state === 'closed') return;
+      this.#events.onFlushed();
       this.#updateTimer();
     });
   }
 
   #checkReady(): void {
     const connected = this.#commands.status === 'ready' && this.#subscribed;
-    if (!connected || !this.#prepared || this.#state === 'closed') return;
+    if (!connected || !this.#knowsRedisTime || this.#state === 'closed') return;
     this.#state = 'ready';
     this.readyCount++;
     this.#lastError = undefined;
-    this.#events.ready();
+    this.#events.onReady();
     this.#updateTimer();
   }
 
@@ -271,13 +270,14 @@ export class QueueConnection {
 
   #giveUp(): void {
     this.close();
-    this.#events.lost(this.#lastError);
+    this.#events.onLost(this.#lastError);
   }
 
+  /** Runs the timer while there is work, and only then. */
   #updateTimer(): void {
     if (this.#state === 'closed') return;
-    // A first attempt to connect goes on, or calls that time out sooner would never see it end.
-    if (this.#held || this.writes || this.#state === 'new') {
+    // The first try to connect counts as work. Otherwise calls with a short timeout would each end it.
+    if (this.#inUse || this.writes || this.#state === 'new') {
       const step = Math.min(TICK, this.#settings.maxOutage / 4);
       this.#timer ??= setInterval(() => this.#tick(step), step);
     } else if (this.#state === 'broken') {
@@ -290,10 +290,10 @@ export class QueueConnection {
     }
   }
 
-  /** Counts ticks, not time: while this process is too busy to listen, Redis is not silent. */
+  /** Silence is counted in ticks and not by the clock, so that a blocked event loop is no outage. */
   #tick(step: number): void {
     this.#silence += step;
     if (this.#silence > this.#settings.maxOutage) this.#giveUp();
-    else if (this.ready && this.#held) this.#events.tick();
+    else if (this.ready && this.#inUse) this.#events.onTick();
   }
 }

@@ -13,14 +13,18 @@ interface UnconfirmedJob {
   readonly release: () => void;
 }
 
-/** A moment in the life of a link. */
+/** A moment at which Redis was seen to have a job. */
 export interface Confirmation {
+  /** When that was, by `performance.now()`. */
   readonly at: number;
-  /** How many connections the link had lost by then. */
+  /** How often the connection had lost its socket by then. */
   readonly disconnects: number;
 }
 
-/** The jobs that a call lost sight of, by their arguments: an interceptor may change those. */
+/**
+ * For each call, the jobs that its failed attempts may have left in Redis. They are kept by their
+ * arguments, because an interceptor may send each attempt with others.
+ */
 const unconfirmedJobs = new WeakMap<CallInfo, Map<string, UnconfirmedJob>>();
 
 /** An attempt, and the job in Redis that it waits for. */
@@ -40,7 +44,7 @@ export class SentJob {
   /** Why the caller gave the job up, if it has. */
   cancelled: Error | undefined;
 
-  /** Takes over the job of an earlier attempt if that is in doubt. Throws if Main cannot be sent. */
+  /** Takes over the job of an earlier attempt if Redis may have that. Throws if Main cannot be sent. */
   constructor(job: Job, { maxPayloadBytes, retention }: QueueSettings, newId: string) {
     this.jobData = writeJobData(job, retention, maxPayloadBytes);
     const { args } = this.jobData;

@@ -41,7 +41,7 @@ export interface QueueOptions {
    */
   maxOutage?: number | undefined;
   /**
-   * Gets this side's own troubles, such as a refused command or a lost connection; a task's errors
+   * Gets this side's own errors, such as a refused command or a lost connection; a task's errors
    * go to its caller. By default they go to `console.error`, but for those that a dispatcher gives
    * its calls as the `cause` of their failure.
    */

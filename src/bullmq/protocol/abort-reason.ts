@@ -14,7 +14,7 @@ export function encodeAbortReason(reason: Error): string {
   return isCancelled(reason) ? reason.reason : 'cancel';
 }
 
-/** What the signal of a served task aborts with, for such a word. */
+/** What the signal of a served task aborts with, given a word from `encodeAbortReason`. */
 export function decodeAbortReason(encoded: string): Error {
   return encoded === 'timeout'
     ? new TimeoutError("The call ran past its caller's time limit. Raise that, or do less.")

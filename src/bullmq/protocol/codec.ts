@@ -50,11 +50,15 @@ function tooLarge(what: string, maxBytes: number): InvocableError {
 function budget(what: string, maxBytes: number, factor = 1): Spend {
   let left = maxBytes * factor;
   return (bytes) => {
-    if ((left -= bytes) < 0) throw tooLarge(what, maxBytes);
+    left -= bytes;
+    if (left < 0) throw tooLarge(what, maxBytes);
   };
 }
 
-/** `spend` gets less than the text will take, so that only a hopeless value is stopped early. */
+/**
+ * How devalue reads a value that it is to write. `spend` gets fewer bytes than the text will take, so
+ * that a value is stopped early only if it is sure to be too large.
+ */
 function writing(spend: Spend): Partial<StringifyOperations> {
   return {
     toPrimitive(value: string) {
@@ -83,8 +87,9 @@ function writing(spend: Spend): Partial<StringifyOperations> {
 }
 
 /**
- * The text holds a string once however often it is used, and a sparse array as its length. Whoever
- * copies the value, to a thread for one, pays in full, so that is what `spend` gets.
+ * How devalue builds a value from text. The text holds a string once however often it is used, and a
+ * sparse array as its length. A copy of the value, such as one for a thread, takes the full size, so
+ * that is what `spend` gets.
  */
 function reading(spend: Spend): Partial<ParseOperations> {
   const charge = <T>(value: T): T => {
@@ -166,7 +171,9 @@ export function decode(text: string, what: string, maxBytes: number): unknown {
     // Many errors could share one long list, which would be read again for each.
     if (standIn?.kind === 'error') {
       spend(256 + 64 * (Number(standIn.fields?.length) + Number(standIn.classes?.length) || 0));
-    } else spend(32);
+    } else {
+      spend(32);
+    }
     if (!STAND_IN.safeParse(standIn).success) throw new TypeError('It has a malformed stand-in.');
   }
   return unpack(packed);

@@ -13,7 +13,7 @@ import { decode, encode } from './codec.js';
 /** Jobs outlive releases: a later version must read this one, and answer its jobs in it. */
 export const VERSION = 1;
 
-/** Far more than a call has, and few enough to spread onto the stack. */
+/** The most arguments of a job. That is far more than a call has, and few enough to fit on the stack. */
 const MAX_ARGUMENTS = 10_000;
 
 function areHeaders(headers: unknown): boolean {
@@ -152,7 +152,7 @@ export function writeReply(kind: keyof typeof NAMES, value: unknown, maxBytes: n
   return JSON.stringify({ version: VERSION, kind, value: encode(value, NAMES[kind], maxBytes) });
 }
 
-/** Throws if the value cannot cross, unless nobody wants it. */
+/** The reply of a success. Throws if the value cannot cross, unless the call is an action. */
 export function writeValue(value: unknown, maxBytes: number, dropsValue = false): string {
   try {
     return writeReply('ok', value, maxBytes);
@@ -162,7 +162,7 @@ export function writeValue(value: unknown, maxBytes: number, dropsValue = false)
   }
 }
 
-/** An error that cannot cross becomes the error that says so. */
+/** The reply of a failure. If the error cannot cross, the reply has the error that says so. */
 export function writeFailure(error: unknown, maxBytes: number): string {
   try {
     return writeReply('err', error, refusals.has(error as Error) ? Infinity : maxBytes);
@@ -172,10 +172,10 @@ export function writeFailure(error: unknown, maxBytes: number): string {
   }
 }
 
-/** The errors that say that something cannot cross. They must, however low the limit is. */
+/** The errors that say that something cannot cross. These are sent however low the size limit is. */
 const refusals = new WeakSet<Error>();
 
-/** No cause may make a refusal too large in turn. */
+/** Cuts a refusal's cause down to a name and a message, so that the refusal is small enough to send. */
 function shortened(refusal: Error, refused?: unknown): Error {
   const cause = isError(refused) ? refused : refusal.cause;
   if (isError(cause)) refusal.cause = summary(cause);
@@ -189,7 +189,7 @@ function summary({ name, message }: Error): Error {
   return Object.assign(new Error(short(message)), { name: short(name), stack: undefined });
 }
 
-/** Never throws. */
+/** Never throws: a reply that cannot be read is given as `'unreadable'`. */
 export function readReply(text: string, maxBytes: number, dropsValue = false): Reply {
   let unwanted = false;
   try {

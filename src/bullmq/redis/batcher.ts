@@ -1,6 +1,6 @@
 import { List } from '../../primitives/list.js';
 
-/** Few enough that one script does not hold Redis up. */
+/** The most items in one command. It is few enough that one script does not hold Redis up. */
 const MAX_SIZE = 500;
 
 interface Entry<Item, Answer> {
@@ -10,9 +10,9 @@ interface Entry<Item, Answer> {
 }
 
 /**
- * Makes one command of many. An item goes at once unless a command is under way, and then it goes
- * with the others that came meanwhile. So no item waits for company, and however many wait for a
- * Redis that refuses them, one command is being tried.
+ * Makes one command of many. An item is sent at once unless a command is under way, and then it is
+ * sent with the others that came meanwhile. So no item waits for a batch to fill. And when Redis
+ * refuses, only one command is being tried, however many items wait.
  */
 export class Batcher<Item, Answer = void> {
   readonly #send: (items: Item[]) => Promise<Answer[] | void>;

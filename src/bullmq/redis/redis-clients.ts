@@ -8,15 +8,15 @@ import { backoff, MAX_BACKOFF } from './backoff.js';
 import { groupOf, sentinelsOf, SWITCH_CHANNEL } from './sentinels.js';
 import { watchSilence } from './watchdog.js';
 
-/** What a user's options cannot change: a command outlasts an outage, and we set the deadlines. */
+/** The options of ioredis that a user cannot change. With them a command waits out an outage. */
 const FIXED: RedisOptions = {
   maxRetriesPerRequest: null,
   retryStrategy: (times) => Math.min(50 * times, 500),
   enableOfflineQueue: true,
   autoResendUnfulfilledCommands: true,
-  // ioredis does not try a refused subscription again.
+  // ioredis would not try a refused subscription again, so `subscribe` does this itself.
   autoResubscribe: false,
-  // Its connections keep an idle process alive, so we listen to the Sentinels ourselves.
+  // The detector's connections keep an idle process alive, so we listen to the Sentinels ourselves.
   failoverDetector: false,
   commandTimeout: undefined,
   lazyConnect: false,
@@ -33,7 +33,7 @@ const FIXED: RedisOptions = {
 export class RedisClients {
   readonly #options: RedisOptions;
   readonly #onError: (error: Error) => void;
-  /** How long a connection may be silent. Its successor needs some of `maxOutage` too. */
+  /** How long a connection may be silent. It is half of `maxOutage`, which leaves time to replace it. */
   readonly #maxSilence: number;
   readonly #toPrimary: Redis[] = [];
   readonly #lifetime = new AbortController();
@@ -56,7 +56,8 @@ export class RedisClients {
     let droppedAt = -Infinity;
     const client = this.#connect(
       {
-        // After a failover the old primary stays up, as a replica.
+        // After a failover the old primary stays up as a replica, and answers a write with READONLY.
+        // A new connection finds the new primary.
         reconnectOnError({ message }) {
           if (message.includes('READONLY') && performance.now() - droppedAt > MAX_BACKOFF) {
             droppedAt = performance.now();
@@ -79,15 +80,20 @@ export class RedisClients {
     let connections = 0;
     client.on('ready', () => {
       const connection = ++connections;
-      const current = (): boolean => connection === connections && client.status === 'ready';
-      this.retryUntilClosed(async () => current() && (await client.subscribe(channel))).then(
-        () => current() && onSubscribed?.(),
+      const isCurrent = (): boolean => connection === connections && client.status === 'ready';
+      const subscribing = this.retryUntilClosed(async () => {
+        if (isCurrent()) await client.subscribe(channel);
+      });
+      subscribing.then(
+        () => {
+          if (isCurrent()) onSubscribed?.();
+        },
         () => {},
       );
     });
   }
 
-  /** Runs `command` until it succeeds, and tells of each failure. Rejects only once closed. */
+  /** Runs `command` until it succeeds, and reports each failure. Rejects only once closed. */
   async retryUntilClosed<T>(command: () => Promise<T>): Promise<T> {
     for (let failures = 1; ; failures++) {
       try {
@@ -141,7 +147,7 @@ export class RedisClients {
     const client = new RedisClient(options);
     client.on('error', (error: Error & { command?: { name: string } }) => {
       this.reportError(error);
-      // Refused its database, ioredis would go on in database 0.
+      // If Redis refuses to select the database, ioredis would go on in database 0.
       if (error.command?.name === 'select') client.disconnect(true);
     });
     // ioredis has given up, as it does when a connector fails.
@@ -158,7 +164,10 @@ export class RedisClients {
     return client;
   }
 
-  /** A deposed primary takes writes for some seconds more, and all of them are lost. */
+  /**
+   * Listens to a Sentinel, and reconnects as soon as that names a new primary. The old one takes writes
+   * for some seconds more, and all of those are lost.
+   */
   #follow(sentinel: RedisOptions): void {
     // Neither its socket nor ioredis's timer for reconnecting may keep the process alive.
     const client = this.#connect({ ...sentinel, ...FIXED, retryStrategy: () => null });

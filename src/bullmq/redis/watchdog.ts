@@ -1,9 +1,9 @@
 import type { Redis } from 'ioredis';
 
-/** How many looks at a connection make up its time limit. */
+/** How many times a connection is checked within its time limit. */
 const CHECKS = 4;
 
-/** How far the limit grows while one connection after another fails it. */
+/** The most by which the limit is multiplied while one connection after another exceeds it. */
 const MAX_FACTOR = 4;
 
 /**
@@ -11,7 +11,7 @@ const MAX_FACTOR = 4;
  * then makes a new one. A quiet connection is pinged, so a healthy one is never silent. Returns the
  * function that stops watching.
  *
- * It counts looks, not time: while this process is too busy to listen, Redis is not silent.
+ * Silence is counted in checks and not by the clock, so that a blocked event loop is no outage.
  */
 export function watchSilence(
   client: Redis,
@@ -21,16 +21,23 @@ export function watchSilence(
   let watched: Redis['stream'] | undefined;
   let bytesRead = 0;
   let silentChecks = 0;
-  // A connection that is only slow would otherwise be cut off at the same point for ever.
+  // The limit doubles each time that it is exceeded. Otherwise a slow connection would never get through.
   let factor = 1;
-  const resetFactor = (): void => void (factor = 1);
+  const resetFactor = (): void => {
+    factor = 1;
+  };
 
   const check = (): void => {
     const stream = client.stream as Redis['stream'] | undefined;
     if (!stream || stream.destroyed) return;
     if (stream !== watched || stream.bytesRead !== bytesRead) {
-      [watched, bytesRead, silentChecks] = [stream, stream.bytesRead, 0];
-    } else if (++silentChecks >= CHECKS * factor) {
+      watched = stream;
+      bytesRead = stream.bytesRead;
+      silentChecks = 0;
+      return;
+    }
+    silentChecks++;
+    if (silentChecks >= CHECKS * factor) {
       factor = Math.min(2 * factor, MAX_FACTOR);
       const message = `A connection to Redis was silent for over ${limit} ms, so it is replaced.`;
       onSilence(Object.assign(new Error(message), { code: 'ETIMEDOUT' }));

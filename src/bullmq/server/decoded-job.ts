@@ -1,20 +1,20 @@
 import { InvocableError } from '../../errors.js';
 import type { AnyFunction } from '../../invocables/invocable.js';
 import { findTask } from '../../tasks/find-task.js';
+import type { FetchedJob } from '../adapter/consumer.js';
 import type { ServerSettings } from '../options/queue-options.js';
 import { readArguments, readJobData, VERSION, type JobData } from '../protocol/messages.js';
-import type { FetchedJob } from './fetch-loop.js';
 
-/** What a job asks of a server. */
+/** A job's task and arguments, ready to be called. */
 export interface DecodedJob {
   readonly jobData: JobData;
   readonly fn: AnyFunction;
   readonly args: readonly unknown[];
-  /** What its call fails with, if it cannot run here. */
+  /** The error that the job's call fails with at once, if the job cannot run on this server. */
   readonly refusal?: Error;
 }
 
-/** Never throws. */
+/** Never throws: a job that cannot be read or run gets a `refusal`. */
 export function decodeJob(job: FetchedJob, tasks: object, settings: ServerSettings): DecodedJob {
   let jobData: JobData | undefined;
   try {
@@ -28,7 +28,7 @@ export function decodeJob(job: FetchedJob, tasks: object, settings: ServerSettin
   }
 }
 
-/** For a job whose own envelope cannot be read. */
+/** Takes the place of data that cannot be read, so that the job can still be answered. */
 function placeholderData(id: string, retention: number): JobData {
   const call = { task: 'unreadable', id, attempt: 1, args: '', scope: [] };
   return { version: VERSION, ...call, deadline: null, retention };

@@ -1,39 +1,34 @@
 import { randomUUID } from 'node:crypto';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { RedisQueueBackend } from 'bullmq';
+import type { Consumer } from '../adapter/consumer.js';
 import type { JobStore, Lock } from '../adapter/job-store.js';
 import type { RedisClients } from '../redis/redis-clients.js';
 
-/** How often a server looks for stray jobs after a trouble, and how many times. */
-const LOOK_INTERVAL = 500;
-const LOOKS = 10;
+/** How often a server looks for stray jobs after an error of Redis's, and how many times. */
+const CHECK_INTERVAL = 500;
+const CHECKS = 10;
 
 /**
- * The locks of one server. It renews those of the jobs in hand, and puts strays back. A stray is a
+ * The locks of one server. It renews those of the jobs that it works on, and puts strays back. A stray is a
  * job that Redis gave to this server in an answer that never came. Left alone, it would wait for
  * its lock to run out, and that would count as a crash.
  */
 export class Locks {
-  readonly #backend: RedisQueueBackend;
+  readonly #consumer: Consumer;
   readonly #clients: RedisClients;
   readonly #jobStore: JobStore;
   readonly #owner = randomUUID();
   readonly #held = new Set<Lock>();
   #serial = 0;
   #suspects = new Set<string>();
-  #looksLeft = 0;
+  #checksLeft = 0;
 
-  constructor(
-    backend: RedisQueueBackend,
-    clients: RedisClients,
-    jobStore: JobStore,
-    duration: number,
-  ) {
-    this.#backend = backend;
+  constructor(consumer: Consumer, clients: RedisClients, jobStore: JobStore, duration: number) {
+    this.#consumer = consumer;
     this.#clients = clients;
     this.#jobStore = jobStore;
     clients.repeat(duration / 4, () => this.#renew(duration));
-    clients.repeat(LOOK_INTERVAL, () => this.#returnStrays());
+    clients.repeat(CHECK_INTERVAL, () => this.#returnStrays());
   }
 
   newToken(): string {
@@ -52,15 +47,13 @@ export class Locks {
 
   /** Says that an answer may have been lost. */
   suspectStrays(): void {
-    this.#looksLeft = LOOKS;
+    this.#checksLeft = CHECKS;
   }
 
   async #renew(duration: number): Promise<void> {
     if (!this.#held.size) return;
-    const jobIds = Array.from(this.#held, ([jobId]) => jobId);
-    const tokens = Array.from(this.#held, ([, token]) => token);
-    const lost = new Set(await this.#backend.extendLocks(jobIds, tokens, duration));
-    // A job that was answered a moment ago has no lock either, and is out of hand by the next turn.
+    const lost = new Set(await this.#consumer.extendLocks([...this.#held], duration));
+    // A job that was answered a moment ago has no lock either, and leaves `#held` by the next turn.
     if (lost.size) await nextTurn();
     for (const [jobId] of this.#held) {
       if (!lost.has(jobId)) continue;
@@ -70,15 +63,18 @@ export class Locks {
     }
   }
 
-  /** A job is also out of hand just before and after its turn, so it must be so twice in a row. */
+  /**
+   * A job's lock is also missing from `#held` just before and just after the server works on it. So a
+   * job counts as a stray only if it is missing at two checks in a row.
+   */
   async #returnStrays(): Promise<void> {
-    if (!this.#looksLeft) return;
+    if (!this.#checksLeft) return;
     const locks = await this.#jobStore.locksOf(this.#owner);
-    this.#looksLeft--;
+    this.#checksLeft--;
     const held = new Set(Array.from(this.#held, String));
     const loose = locks.filter((lock) => !held.has(String(lock)));
     const strays = loose.filter((lock) => this.#suspects.has(String(lock)));
     this.#suspects = new Set(loose.map(String));
-    await Promise.all(strays.map((lock) => this.#backend.moveJobFromActiveToWait(...lock)));
+    await Promise.all(strays.map((lock) => this.#consumer.putBack(lock)));
   }
 }

@@ -3,16 +3,21 @@ import { checkDuration } from '../../check-options.js';
 import { isInvocableError } from '../../errors.js';
 import { startTimer } from '../../primitives/timer.js';
 import { waitAtMost } from '../../primitives/wait-at-most.js';
-import { isOver, JobStore, listen } from '../adapter/job-store.js';
+import { Consumer, type FetchedJob } from '../adapter/consumer.js';
+import { isOver, JobStore } from '../adapter/job-store.js';
 import type { ServerSettings } from '../options/queue-options.js';
 import { decodeAbortReason } from '../protocol/abort-reason.js';
 import { DROPPED } from '../protocol/messages.js';
 import { backoff } from '../redis/backoff.js';
 import { Batcher } from '../redis/batcher.js';
 import { createErrorReporter } from '../redis/error-reporter.js';
+import { QueueKeys } from '../redis/keys.js';
+import { listen } from '../redis/listen.js';
 import { RedisClients } from '../redis/redis-clients.js';
+import { ServerList } from '../redis/server-list.js';
 import { decodeJob, type DecodedJob } from './decoded-job.js';
-import { FetchLoop, type Disposition, type FetchedJob } from './fetch-loop.js';
+import { FetchLoop, type Disposition } from './fetch-loop.js';
+import { Locks } from './locks.js';
 import { ReplySender } from './reply-sender.js';
 import { ServedCall } from './served-call.js';
 import { TaskRegistry } from './task-registry.js';
@@ -20,7 +25,7 @@ import { TaskRegistry } from './task-registry.js';
 /** How often a server looks for cancellations whose message it missed. */
 const POLL_INTERVAL = 1_000;
 
-/** The longest that a server holds a job that only others can run, or have room for. */
+/** The longest that a server waits before it gives back a job that it cannot run or has no room for. */
 const MAX_HOLD = 250;
 
 /** A job's reply, or else how it goes back to the queue. */
@@ -35,8 +40,9 @@ export class Server {
   readonly #jobStore: JobStore;
   readonly #replySender: ReplySender;
   readonly #registry: TaskRegistry;
+  readonly #consumer: Consumer;
   readonly #fetchLoop: FetchLoop;
-  /** With their ids in BullMQ. A job that lost its lock may be here twice. */
+  /** The calls of the jobs that it has, with their ids in BullMQ. A job that lost its lock may have two. */
   readonly #running = new Map<ServedCall, string>();
   #closing: Promise<void> | undefined;
 
@@ -50,17 +56,22 @@ export class Server {
     this.#tasks = tasks;
     this.#settings = settings;
     const reportError = createErrorReporter('serveQueue', settings.onError);
-    const clients = (this.#clients = new RedisClients(settings, (error) => {
-      this.#fetchLoop.locks.suspectStrays();
+    const clients = new RedisClients(settings, (error) => {
+      locks.suspectStrays();
       reportError(error);
-    }));
-    const commands = (this.#commands = clients.open());
-    const jobStore = (this.#jobStore = new JobStore(commands, settings.queue));
-    this.#replySender = new ReplySender(clients, commands, jobStore, settings.maxOutage);
-    this.#fetchLoop = new FetchLoop(settings, clients, commands, jobStore, (job) =>
-      this.#handle(job),
-    );
-    this.#registry = new TaskRegistry(tasks, settings, clients, jobStore);
+    });
+    const commands = clients.open();
+    const keys = new QueueKeys(settings.queue);
+    this.#clients = clients;
+    this.#commands = commands;
+    this.#jobStore = new JobStore(commands, settings.queue);
+    this.#replySender = new ReplySender(clients, commands, this.#jobStore, settings);
+    this.#consumer = new Consumer(settings, clients, commands);
+    const locks = new Locks(this.#consumer, clients, this.#jobStore, settings.lockDuration);
+    commands.on('close', () => locks.suspectStrays());
+    const handle = (job: FetchedJob): Promise<Disposition> => this.#handle(job);
+    this.#fetchLoop = new FetchLoop(settings.concurrency, clients, this.#consumer, locks, handle);
+    this.#registry = new TaskRegistry(tasks, settings, clients, new ServerList(commands, keys));
     // A server that may not write our keys could answer no job, so it takes none.
     void this.#registry.joined.then(() => {
       if (this.#closing) return;
@@ -69,10 +80,11 @@ export class Server {
     });
 
     const subscriber = clients.open();
-    clients.subscribe(subscriber, jobStore.cancelChannel);
+    clients.subscribe(subscriber, keys.cancelChannel);
     listen(subscriber, (cancelled, reason) => {
-      for (const [call, id] of this.#running)
+      for (const [call, id] of this.#running) {
         if (id === cancelled) call.abort(decodeAbortReason(reason));
+      }
     });
     clients.repeat(POLL_INTERVAL, () => this.#abortCancelled());
   }
@@ -100,16 +112,17 @@ export class Server {
       publish: this.#replySender.reporter(job.id),
       recheck: () => this.#checkState(job.id, call).catch(this.#clients.reportError),
     });
-    // Listed before Redis is asked, so that no cancellation falls between the two.
+    // The call is listed before Redis is asked for its job's state, so that no cancellation is missed.
     this.#running.set(call, job.id);
     const decision = await this.#serve(job, decoded, call);
     this.#running.delete(call);
 
+    // A job that goes back will get its outcome from another run, so a failure here is not unseen.
     let seen = typeof decision === 'string';
     try {
       if (typeof decision === 'string') return decision;
       const retention = Math.min(decoded.jobData.retention, this.#settings.maxRetention);
-      const reply = { job: job, text: decision.reply, retention };
+      const reply = { job, text: decision.reply, retention };
       seen = await this.#replySender.store(reply, decoded.jobData.args.length);
       return 'answered';
     } finally {
@@ -124,37 +137,38 @@ export class Server {
     call: ServedCall,
   ): Promise<Decision> {
     const { task, deadline } = decoded.jobData;
-    const askedAt = performance.now();
+    const checkedAt = performance.now();
     const now = await this.#checkState(id, call).catch(this.#clients.reportError);
     if (now === undefined) {
-      // Redis would not say whether the job may start. It may tell another server.
+      // Redis refused to say whether the job may start. Another server may have more luck.
       await this.#clients.sleep(backoff(takes + 2));
       return 'put-back';
     }
     const left = (deadline ?? Infinity) - now;
     const lacksTask = isInvocableError(decoded.refusal, 'unknown-task') && left > 0 && !call.ended;
-    if (lacksTask && (await this.#registry.mayBeServed(task)))
+    if (lacksTask && (await this.#registry.mayBeServed(task))) {
       return this.#hold(takes, 'passed-on');
+    }
 
-    const ending = await call.run(left, askedAt);
+    const ending = await call.run(left, checkedAt);
     if (typeof ending === 'object') return ending;
     if (ending === 'full') {
       void call.answered(true);
       return this.#hold(takes, 'put-back');
     }
     if (ending === 'closed' && !this.#closing) {
-      // It would turn away every other job of the queue too.
+      // A closed context or dispatcher would refuse every other job of the queue too.
       const { reportError } = this.#clients;
       reportError(
         new Error("The server's context or dispatcher was closed, so the server closes too."),
       );
       this.close().catch(reportError);
     }
-    // If it was cancelled or ran out of time instead, the next server finds that.
+    // A closing server gives back even a job that was cancelled or is late. The next server drops it.
     return this.#closing ? 'put-back' : { reply: DROPPED };
   }
 
-  /** A job that has come round again shows that the other servers are busy. */
+  /** Delays the return of a job that has been taken before, since the other servers must be busy. */
   async #hold(takes: number, decision: Decision): Promise<Decision> {
     if (takes > 1) await this.#clients.sleep(backoff(takes - 2, MAX_HOLD));
     return decision;
@@ -172,11 +186,13 @@ export class Server {
     const running = [...this.#running];
     if (!running.length) return;
     const { states } = await this.#jobStore.inspect(running.map(([, id]) => id));
-    states.forEach((state, i) => isOver(state) && running[i]![0].abort(decodeAbortReason(state)));
+    running.forEach(([call], i) => {
+      if (isOver(states[i]!)) call.abort(decodeAbortReason(states[i]!));
+    });
   }
 
   async #checkEviction(): Promise<void> {
-    // A user may well lack the right to ask.
+    // The Redis user may lack the right to run INFO.
     const info = await this.#commands.info('memory').catch(() => '');
     const policy = /^maxmemory_policy:(\S+)/m.exec(info)?.[1] ?? 'noeviction';
     if (policy === 'noeviction') return;
@@ -194,7 +210,7 @@ export class Server {
     if (started.length || this.#commands.status === 'ready') {
       await waitAtMost(this.#settings.maxOutage, stopped);
     }
-    await this.#fetchLoop.close();
+    await this.#consumer.close();
     this.#clients.close();
   }
 }

@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
-import type { JobStore } from '../adapter/job-store.js';
 import type { ServerSettings } from '../options/queue-options.js';
 import { MAX_BACKOFF } from '../redis/backoff.js';
 import { Batcher } from '../redis/batcher.js';
 import type { RedisClients } from '../redis/redis-clients.js';
+import type { ServerList } from '../redis/server-list.js';
 
 /** The longest time between two announcements. */
 const MAX_INTERVAL = 1_000;
@@ -11,7 +11,7 @@ const MAX_INTERVAL = 1_000;
 /** How long the list outlives its last server. */
 const LIST_LIFE = 4_000;
 
-/** The most of `maxOutage` that counts here. No connection is left silent for as long. */
+/** A longer `maxOutage` counts as this long here. A silent connection is replaced well before then. */
 const MAX_OUTAGE = 10_000;
 
 /** How long a server that has just started waits for those that were started with it. */
@@ -25,21 +25,23 @@ export class TaskRegistry {
   /** Resolves once this server is listed, or closed. */
   readonly joined: Promise<void>;
   readonly #clients: RedisClients;
-  readonly #jobStore: JobStore;
+  readonly #list: ServerList;
   /** A JSON list of an id for this server and the names of its tasks. */
   readonly #entry: string;
+  /** For how many milliseconds one announcement keeps this server listed. */
   readonly #lease: number;
   /** How long the other servers may need to be listed again after an outage. */
   readonly #grace: number;
   readonly #lookUps = new Batcher((names: string[]) => this.#lookUp(names));
   #listed = false;
   #announcedAt = performance.now();
+  /** From when, by `performance.now()`, the list can be trusted to hold every live server. */
   #completeFrom = Infinity;
   #left = false;
 
-  constructor(tasks: object, settings: ServerSettings, clients: RedisClients, jobStore: JobStore) {
+  constructor(tasks: object, settings: ServerSettings, clients: RedisClients, list: ServerList) {
     this.#clients = clients;
-    this.#jobStore = jobStore;
+    this.#list = list;
     const isTask = (name: string): boolean => typeof tasks[name as keyof object] === 'function';
     this.#entry = JSON.stringify([
       randomUUID(),
@@ -53,18 +55,21 @@ export class TaskRegistry {
     clients.repeat(interval, () => this.joined.then(() => this.#announce()));
   }
 
-  /** False only if it is sure that no other live server has this task. */
+  /** Whether another live server may have this task. In any doubt, the answer is `true`. */
   mayBeServed(name: string): Promise<boolean> {
-    return this.#lookUps.add(name).catch((error) => (this.#clients.reportError(error), true));
+    return this.#lookUps.add(name).catch((error) => {
+      this.#clients.reportError(error);
+      return true;
+    });
   }
 
-  /** If Redis does not take this, the entry runs out. */
+  /** Takes this server off the list. If Redis refuses that, its entry expires by itself. */
   async leave(): Promise<void> {
     this.#left = true;
-    await this.#jobStore.unlist(this.#entry).catch(this.#clients.reportError);
+    await this.#list.remove(this.#entry).catch(this.#clients.reportError);
   }
 
-  /** Whatever kept this server from announcing itself may have kept the others too. */
+  /** Whether this server's announcement is late. Whatever held it up may have held up the others too. */
   get #overdue(): boolean {
     return performance.now() - this.#announcedAt > this.#lease / 2;
   }
@@ -72,21 +77,23 @@ export class TaskRegistry {
   async #announce(): Promise<void> {
     const wasMissing = await this.#clients
       .retryUntilClosed(
-        async () => this.#left || this.#jobStore.announce(this.#entry, this.#lease, LIST_LIFE),
+        async () => this.#left || this.#list.announce(this.#entry, this.#lease, LIST_LIFE),
       )
       .catch(() => true);
     const now = performance.now();
     if (!this.#listed) {
       // If that took long, the others may be coming back from the same outage.
       this.#completeFrom = now + START_GRACE + Math.min(now - this.#announcedAt, this.#grace);
-    } else if (wasMissing || this.#overdue) this.#completeFrom = now + this.#grace;
+    } else if (wasMissing || this.#overdue) {
+      this.#completeFrom = now + this.#grace;
+    }
     this.#listed = true;
     this.#announcedAt = now;
   }
 
   async #lookUp(names: string[]): Promise<boolean[]> {
     const settled = !this.#overdue && performance.now() >= this.#completeFrom;
-    const entries = await this.#jobStore.servers();
+    const entries = await this.#list.entries();
     const complete = settled && entries.includes(this.#entry);
     const others = entries.filter((entry) => entry !== this.#entry);
     const served = new Set(others.flatMap((entry) => (JSON.parse(entry) as string[]).slice(1)));

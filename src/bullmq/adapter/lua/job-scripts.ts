@@ -5,28 +5,26 @@ const MAX_PUBLISHED = 65_536;
 const MAX_EVENTS = 10_000;
 
 /** How far from either end of the queue a withdrawn job is looked for. */
-const REACH = 1_000;
+const MAX_SEARCH = 1_000;
 
-/**
- * The Lua scripts that run beside BullMQ's. Each can safely run twice.
- *
- * A full Redis refuses a script only if its first write takes memory. So a script that must work
- * then begins with a write that takes none, such as PEXPIRE or DEL.
- */
+/** Our Lua scripts that read or change BullMQ's keys. `defineScripts` has the rules that they follow. */
 export const JOB_SCRIPTS = {
-  // KEYS: events, active, stalled, then each job and its reply. ARGV: whether a full Redis may
-  // refuse this, the longest retention, then for each job its id, token, reply, retention and
-  // channel, and if it was submitted, when that was. Gives 0 for each failure that nobody listens for.
+  // Stores each job's reply, deletes the job, and tells its caller.
   //
-  // This is where a job leaves Redis, after its reply. One that has meanwhile gone back to the
-  // queue, or to another server, is left to whoever takes it and finds the reply.
+  // KEYS: events, active, stalled, then each job and its reply.
+  // ARGV: whether a full Redis may refuse this, the longest retention, then for each job its id, token,
+  // reply, retention and channel, and if it was submitted, when that was.
+  // Gives 0 for each failure that no caller listens for, and more than 0 for every other reply.
   //
-  // A submitted job's id is free again after its retention. A late reply must not take it once more
-  // for a job that was withdrawn, nor answer a later job.
+  // A job that has meanwhile gone back to the queue, or to another server, is not deleted here. The
+  // server that takes it finds the reply.
+  //
+  // A submitted job's id is free again after its retention. A late reply must not take that id once
+  // more for a job that was withdrawn, and must not answer a later job with the same id.
   answerJobs: `
     local events, active, stalled = KEYS[1], KEYS[2], KEYS[3]
     if ARGV[1] == 'false' then redis.call('PEXPIRE', events, ARGV[2]) end
-    local messages, heard = {}, {}
+    local messages, listeners = {}, {}
     for i = 1, (#KEYS - 3) / 2 do
       local job, reply = KEYS[2 * i + 2], KEYS[2 * i + 3]
       local id, token, text, retention, channel, addedAt = unpack(ARGV, 6 * i - 3, 6 * i + 2)
@@ -40,7 +38,7 @@ export const JOB_SCRIPTS = {
       end
       messages[i] = { channel, id .. ' ' .. (stored and #text <= ${MAX_PUBLISHED} and text or '') }
       -- PUBLISH would also count whoever watches all channels by a pattern.
-      heard[i] = text:find('^[^,]*,"kind":"ok"') and 1
+      listeners[i] = text:find('^[^,]*,"kind":"ok"') and 1
         or redis.pcall('PUBSUB', 'NUMSUB', channel)[2] or 0
       if same and (redis.call('GET', job .. ':lock') or token) == token
         and redis.call('LREM', active, -1, id) == 1 then
@@ -53,24 +51,17 @@ export const JOB_SCRIPTS = {
     -- BullMQ trims its stream of events only by length, and never deletes it.
     redis.call('PEXPIRE', events, ARGV[2])
     for _, message in ipairs(messages) do redis.call('PUBLISH', unpack(message)) end
-    return heard`,
+    return listeners`,
 
-  // KEYS: replies. ARGV: the marker that takes their place.
-  shrinkReplies: `
-    for _, reply in ipairs(KEYS) do
-      local left = redis.call('PTTL', reply)
-      if left > 0 then
-        redis.call('PEXPIRE', reply, left)
-        redis.call('SET', reply, ARGV[1], 'PX', left)
-      end
-    end`,
-
-  // KEYS: wait, delayed, events, then each job and its reply. ARGV: the start of BullMQ's keys,
-  // retention, reply, channel, then each job's id and reason.
+  // Cancels jobs, wherever they are.
   //
-  // The mark lasts as long as the job does. The reply stops a job that is still on its way.
-  // BullMQ's own removal searches the whole list from its newest job, which is quadratic for many.
-  // Here a job that is out of reach loses its data, and goes when it comes to an end of the list.
+  // KEYS: wait, delayed, events, then each job and its reply.
+  // ARGV: the prefix of BullMQ's keys, retention, reply, channel, then each job's id and reason.
+  // Gives 1 if cancelled jobs are left at an end of the queue, and then it should be run again.
+  //
+  // A job that stays gets the field `cancelled`, and the stored reply stops one that Redis has not yet
+  // received. BullMQ's own removal searches the whole list, which is quadratic for many jobs. So here a
+  // job that is far from both ends only loses its data, and is deleted when it comes to an end.
   withdrawJobs: `
     local wait, delayed, events, prefix = KEYS[1], KEYS[2], KEYS[3], ARGV[1]
     redis.call('PEXPIRE', events, ARGV[2])
@@ -83,7 +74,7 @@ export const JOB_SCRIPTS = {
 
     -- Redis 5 has no LPOS. Its error counts as true, and LREM then searches the whole list.
     local function unlist(id, side)
-      return redis.pcall('LPOS', wait, id, 'RANK', side, 'MAXLEN', ${REACH})
+      return redis.pcall('LPOS', wait, id, 'RANK', side, 'MAXLEN', ${MAX_SEARCH})
         and redis.call('LREM', wait, side, id) == 1
     end
 
@@ -100,12 +91,12 @@ export const JOB_SCRIPTS = {
 
     local more = 0
     for index, pop in pairs({ [-1] = 'RPOP', [0] = 'LPOP' }) do
-      for count = 1, ${REACH} do
+      for count = 1, ${MAX_SEARCH} do
         local id = redis.call('LINDEX', wait, index)
         if not id or redis.call('HGET', prefix .. id, 'data') ~= '{}'
           or redis.call('HEXISTS', prefix .. id, 'cancelled') == 0 then break end
         delete(redis.call(pop, wait), 'wait')
-        if count == ${REACH} then more = 1 end
+        if count == ${MAX_SEARCH} then more = 1 end
       end
     end
 
@@ -113,7 +104,9 @@ export const JOB_SCRIPTS = {
     for i = 5, #ARGV, 2 do redis.call('PUBLISH', ARGV[4], ARGV[i] .. ' ' .. ARGV[i + 1]) end
     return more`,
 
-  // KEYS: the reply and the job, of any number of jobs.
+  // Gives Redis's clock, and then the state of each job.
+  //
+  // KEYS: each job's reply, and the job.
   inspectJobs: `
     local found = redis.call('TIME')
     for i = 1, #KEYS, 2 do
@@ -124,7 +117,10 @@ export const JOB_SCRIPTS = {
     end
     return found`,
 
-  // KEYS: active. ARGV: the start of BullMQ's keys, and of one server's tokens.
+  // Gives the id and the token of each active job that one server has the lock of.
+  //
+  // KEYS: active.
+  // ARGV: the prefix of BullMQ's keys, and that of the server's tokens.
   findLocks: `
     local found = {}
     for _, id in ipairs(redis.call('LRANGE', KEYS[1], 0, -1)) do
@@ -132,14 +128,4 @@ export const JOB_SCRIPTS = {
       if token and token:sub(1, #ARGV[2]) == ARGV[2] then found[#found + 1] = { id, token } end
     end
     return found`,
-
-  // KEYS: servers. ARGV: a server's entry, how long that lasts, how long the key lasts.
-  // Gives 1 if the entry was not there.
-  announceServer: `
-    local time = redis.call('TIME')
-    local now = time[1] * 1000 + math.floor(time[2] / 1000)
-    redis.call('ZREMRANGEBYSCORE', KEYS[1], '-inf', now)
-    local added = redis.call('ZADD', KEYS[1], now + ARGV[2], ARGV[1])
-    redis.call('PEXPIRE', KEYS[1], ARGV[3])
-    return added`,
 };

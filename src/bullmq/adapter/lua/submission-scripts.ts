@@ -1,15 +1,16 @@
 import { JOB_SCRIPTS } from './job-scripts.js';
 
 /**
- * An id is taken while it has a job or a reply. Its submission is a field of the job, and then a key
- * that expires with the reply. That key is there from the start, with the expiry of a job that ends
- * as soon as it is due, because a server of release 0.1.0 does not write it.
+ * Defines `stateOf`, which gives a submitted job's status and fingerprint. The status is `'waiting'`
+ * for any unfinished job.
  *
- * `look` gives `'waiting'` for any unfinished job.
+ * An id is taken while it has a job or a reply. The fingerprint is the job's field `submission`, and
+ * after the job's end a key that expires with the reply. A server of release 0.1.0 does not write that
+ * key. So it is written at the submission too, with the expiry of a job that ends as soon as it is due.
  */
-const LOOK = `
+const STATE_OF = `
   local ENDINGS = { ok = 'succeeded', dropped = 'cancelled' }
-  local function look(job, reply)
+  local function stateOf(job, reply)
     local submission, cancelled = unpack(redis.call('HMGET', job, 'submission', 'cancelled'))
     local head = redis.call('GETRANGE', reply, 0, 63)
     if head ~= '' then
@@ -30,8 +31,8 @@ export const unlessTaken = (lua: string): string => `
   local options = cmsgpack.unpack(ARGV[3])
   local new = options.submit
   if not new then return add(ARGV) end
-  ${LOOK}
-  local status, submission = look(new.job, new.reply)
+  ${STATE_OF}
+  local status, submission = stateOf(new.job, new.reply)
   if submission == new.submission then return 'created' end
   if submission and submission:match('^%S+ %S+') ~= new.submission:match('^%S+ %S+') then
     return 'conflict'
@@ -52,16 +53,19 @@ export const unlessTaken = (lua: string): string => `
   redis.call('SET', new.reply .. ':submission', new.submission, 'PX', new.lifetime)
   return 'created'`;
 
-/** The Lua scripts for submitted jobs. Each can safely run twice. */
+/** Our Lua scripts for submitted jobs. */
 export const SUBMISSION_SCRIPTS = {
-  // KEYS: delayed, then each job and its reply. ARGV: each job's id.
-  findSubmitted: `${LOOK}
+  // Gives each job's status and fingerprint.
+  //
+  // KEYS: delayed, then each job and its reply.
+  // ARGV: each job's id.
+  findSubmitted: `${STATE_OF}
     local time = redis.call('TIME')
     local now = time[1] * 1000 + time[2] / 1000
     local found = {}
     for i, id in ipairs(ARGV) do
       local job = KEYS[2 * i]
-      local status, submission = look(job, KEYS[2 * i + 1])
+      local status, submission = stateOf(job, KEYS[2 * i + 1])
       if status == 'waiting' then
         -- BullMQ's score is the time at which the job is due, times 4,096.
         if redis.call('EXISTS', job .. ':lock') == 1 then status = 'running'
@@ -71,13 +75,17 @@ export const SUBMISSION_SCRIPTS = {
     end
     return found`,
 
-  // KEYS: as for withdrawJobs, with one job. ARGV: the start of BullMQ's keys, the reply, the
-  // servers' channel, the job's id and its channel.
-  withdrawSubmitted: `${LOOK}
+  // Cancels a submitted job.
+  //
+  // KEYS: as for withdrawJobs, with one job.
+  // ARGV: the prefix of BullMQ's keys, the reply, the servers' channel, the job's id and its channel.
+  // Gives 1 if this withdrawal has ended the job, and then the job's retention if withdrawJobs should be
+  // run again, or else 0.
+  withdrawSubmitted: `${STATE_OF}
     local function withdraw(ARGV) ${JOB_SCRIPTS.withdrawJobs}
     end
     local reply, text, id = KEYS[5], ARGV[2], ARGV[4]
-    local status, submission = look(KEYS[4], reply)
+    local status, submission = stateOf(KEYS[4], reply)
     if status ~= 'waiting' then
       return { redis.call('GETRANGE', reply, 0, #text) == text and 1 or 0, 0 }
     end

@@ -10,21 +10,21 @@ import { conflictError, type JobRequest } from './requests.js';
 
 const UNFINISHED: readonly JobStatus[] = ['delayed', 'waiting', 'running'];
 
-/** One wait for a submitted job. It listens first and looks then, so that it misses no reply. */
+/** One wait for a submitted job. It subscribes before it asks for the job, so that it misses no reply. */
 export class AttachRequest implements JobRequest {
   readonly kind = 'attach';
   readonly job: AttemptHandle;
   readonly jobId: string;
-  /** Whether Redis has shown it the job, unfinished. */
+  /** Whether Redis has confirmed that it has the job, and that the job is unfinished. */
   confirmed = false;
-  /** Tells the desk that the wait is over. */
+  /** Tells `PendingRequests` that the wait is over. */
   onEnd: (() => void) | undefined;
   readonly #id: string;
   readonly #task: string;
   readonly #maxBytes: number;
-  /** An id may be used again after its retention, and the later job is not the one awaited. */
-  #submission: string | null = null;
-  /** Messages are held here while it is not known whose they are. */
+  /** The fingerprint of the awaited job. Its id may be used again after its retention, by another job. */
+  #fingerprint: string | null = null;
+  /** Messages wait here until it is known that the job with this id is the awaited one. */
   #held: string[] | undefined = [];
 
   /** Throws if Main is no named task. */
@@ -38,10 +38,13 @@ export class AttachRequest implements JobRequest {
 
   async send(connection: QueueConnection): Promise<void> {
     this.#held ??= [];
-    for (let subscribedAt = 0; subscribedAt !== connection.readyCount && !this.job.ended;) {
+    // A reconnection loses the subscription, so this begins again if there was one meanwhile.
+    let subscribedAt = 0;
+    while (subscribedAt !== connection.readyCount && !this.job.ended) {
       subscribedAt = connection.readyCount;
       await connection.subscribe(this.jobId);
-      await this.take((await connection.find([this.jobId]))[0]!, connection);
+      const [state] = await connection.find([this.jobId]);
+      await this.onState(state!, connection);
     }
   }
 
@@ -54,19 +57,23 @@ export class AttachRequest implements JobRequest {
   }
 
   /** Takes what Redis says of the job. Rejects if its reply cannot be fetched. */
-  async take([status, submission]: SubmittedState, connection: QueueConnection): Promise<void> {
-    if (submission && this.#submission && submission !== this.#submission) return this.#unknown();
-    if (submission && !this.#submission && !isOfTask(submission, this.#task)) {
+  async onState([status, fingerprint]: SubmittedState, connection: QueueConnection): Promise<void> {
+    if (fingerprint && this.#fingerprint && fingerprint !== this.#fingerprint)
+      return this.#failAsUnknown();
+    if (fingerprint && !this.#fingerprint && !isOfTask(fingerprint, this.#task)) {
       return this.#end(err(conflictError(this.#id, 'another task')));
     }
-    this.#submission ??= submission;
+    this.#fingerprint ??= fingerprint;
     const held = this.#held ?? [];
     this.#held = undefined;
     for (const text of held) this.onMessage(text, connection);
-    if (UNFINISHED.includes(status)) return void (this.confirmed = true);
-    // Messages come over the other connection, and must not be overtaken.
+    if (UNFINISHED.includes(status)) {
+      this.confirmed = true;
+      return;
+    }
+    // Reports come over the other socket, and must not be overtaken by their result.
     if (this.confirmed) await connection.catchUp();
-    if (status === 'unknown' || !(await this.#fetch(connection))) this.#unknown();
+    if (status === 'unknown' || !(await this.#fetch(connection))) this.#failAsUnknown();
   }
 
   /** Resolves `false` if Redis has no reply. */
@@ -85,7 +92,7 @@ export class AttachRequest implements JobRequest {
     else this.#end(err(new CancelledError('cancel', { by: 'withdraw()' })));
   }
 
-  #unknown(): void {
+  #failAsUnknown(): void {
     const message =
       `The job ${JSON.stringify(this.#id)} was never submitted to this queue, or is past its ` +
       'retention. Check the id, or raise retention.';
@@ -94,7 +101,7 @@ export class AttachRequest implements JobRequest {
 
   #end(outcome: Outcome): void {
     if (this.job.ended) return;
-    // Even if the task failed with a timeout of its own, another attempt would find the same.
+    // A stored outcome never changes, so it is not retried even if it is the task's own timeout.
     this.job.preventRetry();
     this.job.resolve(outcome);
     this.onEnd?.();

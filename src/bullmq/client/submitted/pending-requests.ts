@@ -9,10 +9,10 @@ import { unavailableError } from '../unavailable-error.js';
 import { AttachRequest } from './attach-request.js';
 import type { JobRequest } from './requests.js';
 
-/** The errands that are under way for one job. */
+/** The requests that are under way for one job. */
 interface RequestsForJob {
   readonly submits: Set<JobRequest>;
-  /** These wait for the submissions, so that they find the job. */
+  /** The other requests, which are held back until `submits` is empty, so that they find the job. */
   readonly held: Set<JobRequest>;
   readonly attaches: Set<AttachRequest>;
 }
@@ -20,7 +20,7 @@ interface RequestsForJob {
 /** The calls of `submit` whose job was sent, by this attempt or an earlier one. */
 const sentSubmits = new WeakSet<CallInfo>();
 
-/** Runs the errands for submitted jobs, on a link of its own. */
+/** Sends the requests about submitted jobs, over a connection of its own, and keeps them until they end. */
 export class PendingRequests {
   readonly #settings: QueueSettings;
   readonly #connector: Connector;
@@ -28,10 +28,10 @@ export class PendingRequests {
   readonly #byJob = new Map<string, RequestsForJob>();
   readonly #attaches = new Set<AttachRequest>();
   readonly #pollCursor = new PollCursor(this.#attaches);
-  /** One for each kind, since a Redis that refuses one kind may take the others. */
+  /** One outbox for each kind of request, since a Redis that refuses one kind may take the others. */
   readonly #outboxes = new Map<JobRequest['kind'], Outbox<JobRequest>>();
   #connection: QueueConnection | undefined;
-  /** Set once no more errands are taken. It resolves `close`. */
+  /** Set once no more requests are taken. It resolves `close`. */
   #closing: (() => void) | undefined;
 
   constructor(settings: QueueSettings) {
@@ -44,7 +44,7 @@ export class PendingRequests {
     if (this.#closing) return job.reject(closedError());
     job.onAbort = () => this.#forget(request);
     this.#requests.add(request);
-    this.#connect().hold(true);
+    this.#connect().setInUse(true);
 
     let forJob = this.#byJob.get(jobId);
     forJob ??= { submits: new Set(), held: new Set(), attaches: new Set() };
@@ -55,11 +55,11 @@ export class PendingRequests {
       this.#attaches.add(request);
     }
     if (request.kind === 'submit') forJob.submits.add(request);
-    else if (forJob.submits.size) return void forJob.held.add(request);
-    this.#send(request);
+    if (request.kind !== 'submit' && forJob.submits.size) forJob.held.add(request);
+    else this.#send(request);
   }
 
-  /** Fails the attachments, and lets the other errands finish. */
+  /** Fails each `attach`, and lets the other requests finish. */
   close(): Promise<void> {
     return new Promise((resolve) => {
       this.#closing = resolve;
@@ -69,15 +69,17 @@ export class PendingRequests {
   }
 
   #connect(): QueueConnection {
-    const connection: QueueConnection = (this.#connection ??= this.#connector.connect({
-      ready: () => this.#resume(),
-      message: (jobId, text) => {
+    if (this.#connection) return this.#connection;
+    const connection = this.#connector.connect({
+      onReady: () => this.#resume(),
+      onMessage: (jobId, text) => {
         for (const each of this.#byJob.get(jobId)?.attaches ?? []) each.onMessage(text, connection);
       },
-      tick: () => void connection.poll(() => this.#findMissed(connection)),
-      flushed() {},
-      lost: (cause) => this.#disconnect(cause),
-    }));
+      onTick: () => void connection.poll(() => this.#findMissed(connection)),
+      onFlushed() {},
+      onLost: (cause) => this.#disconnect(cause),
+    });
+    this.#connection = connection;
     return connection;
   }
 
@@ -98,11 +100,12 @@ export class PendingRequests {
         if (request.kind === 'submit') sentSubmits.add(request.job.call);
         return request.send(connection, redisTime);
       },
-      taken: (request) => {
+      onAccepted: (request) => {
         this.#connector.logDeferredError();
         if (request.job.ended) this.#forget(request);
       },
-      refused: (request, cause) => this.#fail(request, `Redis refused this ${request.kind}`, cause),
+      onRefused: (request, cause) =>
+        this.#fail(request, `Redis refused this ${request.kind}`, cause),
     });
   }
 
@@ -117,7 +120,7 @@ export class PendingRequests {
     const attaches = this.#pollCursor.next().filter(({ confirmed }) => confirmed);
     if (!attaches.length) return;
     const states = await connection.find(attaches.map(({ jobId }) => jobId));
-    await Promise.all(attaches.map((each, i) => each.take(states[i]!, connection)));
+    await Promise.all(attaches.map((each, i) => each.onState(states[i]!, connection)));
   }
 
   #forget(request: JobRequest): void {
@@ -128,7 +131,7 @@ export class PendingRequests {
     if (this.#requests.size) return;
     this.#pollCursor.rewind();
     if (this.#closing) this.#disconnect();
-    else this.#connection?.hold(false);
+    else this.#connection?.setInUse(false);
   }
 
   #removeFromJob(request: JobRequest, { submits, held, attaches }: RequestsForJob): void {
@@ -136,8 +139,9 @@ export class PendingRequests {
     if (request instanceof AttachRequest) {
       this.#attaches.delete(request);
       attaches.delete(request);
-      if (!attaches.size && this.#connection?.readyCount)
+      if (!attaches.size && this.#connection?.readyCount) {
         this.#connection.unsubscribe(request.jobId);
+      }
     } else if (submits.delete(request) && !submits.size && this.#connection) {
       for (const waiting of held) this.#send(waiting);
       held.clear();

@@ -10,7 +10,7 @@ import { isInvocableError } from '../../../errors.js';
 import type { AnyFunction } from '../../../invocables/invocable.js';
 import type { Job } from '../../../job/dispatcher.js';
 import { checkId, readJobOptions, type SubmitOptions } from '../../options/job-options.js';
-import { submittedJobId } from '../../protocol/fingerprint.js';
+import { submittedJobId } from '../../protocol/job-id.js';
 import { AttachRequest } from './attach-request.js';
 import type { PendingRequests } from './pending-requests.js';
 import {

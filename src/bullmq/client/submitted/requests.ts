@@ -1,6 +1,7 @@
 import { InvocableError } from '../../../errors.js';
 import type { Job } from '../../../job/dispatcher.js';
-import { writeSubmission } from '../../protocol/fingerprint.js';
+import type { Schedule } from '../../adapter/producer.js';
+import { writeFingerprint } from '../../protocol/fingerprint.js';
 import { writeJobData } from '../../protocol/messages.js';
 import type { QueueConnection, RedisTime } from '../queue-connection.js';
 
@@ -17,7 +18,7 @@ export interface JobRequest {
   send(connection: QueueConnection, redisTime: RedisTime | undefined): Promise<void>;
 }
 
-/** When a job is due: by Redis's clock, or by `performance.now()`. */
+/** When a job is due: at a `date` by Redis's clock, or at a `moment` by `performance.now()`. */
 export type Due = { readonly date: number } | { readonly moment: number };
 
 /** The settings of one `submit`. */
@@ -40,7 +41,7 @@ export function submitRequest(
   // The task's attempts are its own, however many this side needs to reach Redis.
   const work = { fn, args, headers, id, attempt: 1, dropsValue };
   const jobData = writeJobData(work, retention, maxBytes);
-  const submission = writeSubmission(jobData, job.id);
+  const fingerprint = writeFingerprint(jobData, job.id);
   return {
     kind: 'submit',
     job,
@@ -48,27 +49,26 @@ export function submitRequest(
     size: jobData.args.length,
     needsRedisTime: !!due,
     async send(connection, redisTime) {
-      const answer = await connection.submit(
-        jobId,
-        jobData,
-        submission,
-        due && schedule(due, redisTime!),
-      );
+      const schedule = due && scheduleOf(due, redisTime!);
+      const answer = await connection.submit(jobId, jobData, fingerprint, schedule);
       if (answer === 'conflict') job.reject(conflictError(id, 'another task or other arguments'));
       else job.resolve({ id, created: answer === 'created' });
     },
   };
 }
 
-/** Where the clocks leave a doubt, the job is late by that much, and never early. */
-function schedule(due: Due, { now, askedAt }: RedisTime): { timestamp: number; delay: number } {
+/** Redis's clock was read at some unknown moment of a round trip. The job is late by that, never early. */
+function scheduleOf(due: Due, { now, askedAt }: RedisTime): Schedule {
   const delay = 'date' in due ? due.date - now : Math.ceil(due.moment - askedAt) + 1;
   return { timestamp: now, delay: Math.max(delay, 0) };
 }
 
 export function statusRequest(job: Job, jobId: string): JobRequest {
-  const send = async (connection: QueueConnection): Promise<void> =>
-    job.resolve((await connection.find([jobId]))[0]![0]);
+  const send = async (connection: QueueConnection): Promise<void> => {
+    const [state] = await connection.find([jobId]);
+    const [status] = state!;
+    job.resolve(status);
+  };
   return { kind: 'status', job, jobId, send };
 }
 

@@ -17,6 +17,10 @@ export default defineConfig(
     plugins: { project: { rules: { layers } } },
     rules: {
       'project/layers': 'error',
+      // These keep a side effect in a statement of its own, where a reader looks for it.
+      'no-cond-assign': ['error', 'always'],
+      'no-sequences': ['error', { allowInParentheses: false }],
+      curly: ['error', 'multi-line'],
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
     },
   },

@@ -1,4 +1,5 @@
-// A TypeDoc plugin. It groups the root entry by topic, and opens each function's page with its words.
+// A TypeDoc plugin. It groups the root entry by topic, and opens each function's page with its
+// words.
 import { Comment, CommentTag, Converter, ReflectionKind } from 'typedoc';
 
 /** Each topic, in the order shown, and the names that belong to it. The first match counts. */

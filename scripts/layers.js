@@ -5,8 +5,8 @@ import { fileURLToPath } from 'node:url';
 const SRC = fileURLToPath(new URL('../src', import.meta.url));
 
 /**
- * Every folder of src/, and each file that lies in src/ itself, from the top down. Each imports only
- * from itself and from later lines, so no two can import each other.
+ * Every folder of src/, and each file that lies in src/ itself, from the top down. Each imports
+ * only from itself and from later lines, so no two can import each other.
  */
 const LAYERS = [
   ['index'],

@@ -1,4 +1,5 @@
-// A redis-server of one's own on a free loopback port, for the tests, the benchmark and the example.
+// A redis-server of one's own on a free loopback port, for the tests, the benchmark and the
+// example.
 import { spawn, spawnSync } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';

@@ -78,13 +78,15 @@ export const AsyncAction = {
     onFinally?: Handler<NoInfer<Result<void, E | ErrorOf<R> | Error>>> | null,
     context?: AsyncContext | null,
   ): NoInfer<Operation<void, E | ErrorOf<R> | Error>>;
-  /** Starts a call from options. Write `main` before the handlers, so that their types are inferred. */
+  /**
+   * Starts a call from options. Write `main` before the handlers, so that their types are inferred.
+   */
   start<E = never, R = never>(
     this: void,
     options: ActionOptions<R | NoInfer<Dropped<E>>, NoInfer<E | ErrorOf<R> | Error>, ValueOf<R>>,
   ): NoInfer<Operation<void, E | ErrorOf<R> | Error>>;
-  // Where four or more overloads fail, TypeScript shows only what is wrong by the last. So there are
-  // four, and this one covers the others.
+  // Where four or more overloads fail, TypeScript shows only what is wrong by the last. So there
+  // are four, and this one covers the others.
   /** Starts a call from Main alone, or from options. */
   start<E = never, R = never>(
     this: void,

@@ -11,8 +11,9 @@ import {
 import type { ErrorOf, Returned, ValueOf } from './outcome.js';
 import type { Schema } from './schemas/schema.js';
 
-// `T` and `E` are for callers who spell them out; `R`, what Main returns, is for inference. Inferring
-// it whole keeps the exact union of a Main with several `ok`s and `err`s. Whichever is unused is `never`.
+// `T` and `E` are for callers who spell them out; `R`, what Main returns, is for inference.
+// Inferring it whole keeps the exact union of a Main with several `ok`s and `err`s. Whichever is
+// unused is `never`.
 
 /** The value of a call whose `output` schema gives `T`, which is `never` if there is none. */
 type Checked<T, R> = [T] extends [never] ? ValueOf<R> : T;
@@ -65,7 +66,9 @@ export const AsyncFunction = {
       output: Schema<unknown, T>;
     },
   ): NoInfer<Operation<T, E | ErrorOf<R> | Error>>;
-  /** Starts a call from options. Write `main` before the handlers, so that their types are inferred. */
+  /**
+   * Starts a call from options. Write `main` before the handlers, so that their types are inferred.
+   */
   start<T = never, E = never, R = never>(
     this: void,
     options: StartOptions<

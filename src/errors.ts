@@ -146,7 +146,9 @@ export class ValidationError extends InvocableError<'invalid-input' | 'invalid-o
   /** Everything that the schema found wrong. */
   readonly issues: readonly ValidationIssue[];
 
-  /** Makes the error. Its message has the path and words of the first issues, and the call's name. */
+  /**
+   * Makes the error. Its message has the path and words of the first issues, and the call's name.
+   */
   constructor(
     code: 'invalid-input' | 'invalid-output',
     issues: readonly ValidationIssue[],

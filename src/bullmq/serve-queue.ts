@@ -18,15 +18,15 @@ export interface ServeQueueOptions extends QueueOptions {
   /** How many jobs this server runs at once. 1 by default. */
   concurrency?: number | undefined;
   /**
-   * Where the tasks run; on the server's own thread by default. Give it a `WorkerPool` for CPU work,
-   * which would keep the server from renewing its locks. The server does not close it. If it is
-   * closed first, its jobs go back on the queue and the server closes too.
+   * Where the tasks run; on the server's own thread by default. Give it a `WorkerPool` for CPU
+   * work, which would keep the server from renewing its locks. The server does not close it. If it
+   * is closed first, its jobs go back on the queue and the server closes too.
    */
   dispatcher?: Dispatcher | undefined;
   /**
    * The context in which each job runs as a call: its hooks, interceptors, limits, time limits and
-   * `retry` apply, and its dispatcher takes the place of `dispatcher`. The server does not close it.
-   * If it is closed first, its jobs go back on the queue and the server closes too.
+   * `retry` apply, and its dispatcher takes the place of `dispatcher`. The server does not close
+   * it. If it is closed first, its jobs go back on the queue and the server closes too.
    */
   context?: AsyncContext | undefined;
   /**
@@ -34,7 +34,10 @@ export interface ServeQueueOptions extends QueueOptions {
    * again after one to two of these. 30,000 by default.
    */
   lockDuration?: number | undefined;
-  /** How often a job may run again for that reason before it fails with `worker-crashed`. 1 by default. */
+  /**
+   * How often a job may run again for that reason before it fails with `worker-crashed`. 1 by
+   * default.
+   */
   maxStalledCount?: number | undefined;
 }
 

@@ -72,7 +72,7 @@ export class AsyncContext {
     return this.#settings.pending.close(ms);
   }
 
-  /** @internal With this, Vue makes no proxy of it, which could not read private fields. */
+  /** @internal Vue makes no proxy of a tagged object. A proxy could not read its private fields. */
   get [Symbol.toStringTag](): string {
     return 'AsyncContext';
   }

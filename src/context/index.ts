@@ -1,4 +1,5 @@
-// The only way into context/ for the folders above it. scripts/layers.js forbids every other import.
+// The only way into context/ for the folders above it. scripts/layers.js forbids every other
+// import.
 
 // What users see.
 export { AsyncContext } from './async-context.js';

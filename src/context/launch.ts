@@ -27,7 +27,9 @@ export interface Plan {
   /** The calls behind the operations in `options.afterSuccess`. */
   readonly afterSuccess: readonly Call[];
   readonly parent: Plan | undefined;
-  /** The call's claim on its context's `concurrency`, or if that has none, its nearest ancestor's. */
+  /**
+   * The call's claim on its context's `concurrency`, or if that has none, its nearest ancestor's.
+   */
   readonly slot: Slot | undefined;
 }
 
@@ -136,8 +138,8 @@ function andThen(wait: Wait, next: () => Wait): Wait {
 }
 
 /**
- * Starts the run once the call is admitted. That is always in a promise's continuation, so Main never
- * begins inside `start`, and does begin in the caller's `AsyncLocalStorage` store.
+ * Starts the run once the call is admitted. That is always in a promise's continuation, so Main
+ * never begins inside `start`, and does begin in the caller's `AsyncLocalStorage` store.
  */
 function runAfter(admitted: Wait = NOW, caller: Call | CallGroup, plan: Plan): void {
   const run = new Run(caller, plan);

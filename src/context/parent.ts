@@ -14,8 +14,8 @@ export const checkParent: Check = (parent, name) => {
 };
 
 /**
- * Ends `call` when the attempt that `scope` belongs to ends. A scope that was made on a thread or by
- * hand has no attempt here, so the call follows its signal instead.
+ * Ends `call` when the attempt that `scope` belongs to ends. A scope that was made on a thread or
+ * by hand has no attempt here, so the call follows its signal instead.
  */
 export function watchParent(call: Call, scope: CallScope): void {
   const attempt = Scope.attemptOf(scope);

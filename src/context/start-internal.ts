@@ -11,8 +11,8 @@ import { begin } from './start.js';
 const NO_DEFAULTS = { interceptors: [], timeout: Infinity, totalTimeout: Infinity, retry: 0 };
 
 /**
- * Starts a call for a part of the library. Nothing is checked or copied here, so `options` must have
- * been checked, and neither they nor `internal` may change afterwards.
+ * Starts a call for a part of the library. Nothing is checked or copied here, so `options` must
+ * have been checked, and neither they nor `internal` may change afterwards.
  */
 export function startInternal(
   fn: AnyFunction,

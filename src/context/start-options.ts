@@ -30,7 +30,9 @@ import { checkRetry, type RetryOptions } from './run/retry.js';
  */
 export type Main<R> = ((scope: CallScope) => R) | BoundInvocable<R>;
 
-/** Main in place of options. `Parameters<typeof start>`, where `R` is unknown, is the options alone. */
+/**
+ * Main in place of options. `Parameters<typeof start>`, where `R` is unknown, is the options alone.
+ */
 export type MainAlone<R> = unknown extends R ? never : Main<R>;
 
 /**
@@ -50,7 +52,9 @@ export interface CallOptions<T = unknown, E = Error> {
   onError?: Handler<E> | null | undefined;
   /** Runs last, whatever happened. */
   onFinally?: Handler<Result<T, E>> | null | undefined;
-  /** Gets what Main passes to `scope.report`. Annotate its parameter with the type that Main sends. */
+  /**
+   * Gets what Main passes to `scope.report`. Annotate its parameter with the type that Main sends.
+   */
   onProgress?: ProgressHandler | null | undefined;
   /** Where Main runs, and who sees the call. `AsyncContext.default` if left out. */
   context?: AsyncContext | null | undefined;
@@ -75,7 +79,9 @@ export interface CallOptions<T = unknown, E = Error> {
   retry?: number | RetryOptions<E> | undefined;
   /** Holds Main until these have finished, whatever their outcome. */
   after?: Operation<unknown, unknown> | readonly Operation<unknown, unknown>[] | undefined;
-  /** Holds Main until these have succeeded. If one fails, so does this, with `dependency-failed`. */
+  /**
+   * Holds Main until these have succeeded. If one fails, so does this, with `dependency-failed`.
+   */
   afterSuccess?: Operation<unknown, unknown> | readonly Operation<unknown, unknown>[] | undefined;
   /** Calls of one context with the same key follow `overlap`. */
   key?: string | number | symbol | undefined;
@@ -107,11 +113,15 @@ export type DiscardHandler<T> = { handle(value: T): unknown }['handle'];
 export interface StartOptions<R, T, E = Error, Value = ValueOf<R>> extends CallOptions<T, E> {
   /** The work. */
   main: Main<R>;
-  /** Checks Main's first bound argument, or as a list, each in turn. Main gets the parsed values. */
+  /**
+   * Checks Main's first bound argument, or as a list, each in turn. Main gets the parsed values.
+   */
   input?: Schema | readonly Schema[] | undefined;
   /** Checks Main's value. OnSuccess gets the parsed one. */
   output?: Schema<unknown, T> | undefined;
-  /** Gets a value that an in-process Main gave and no caller received, so that it can be released. */
+  /**
+   * Gets a value that an in-process Main gave and no caller received, so that it can be released.
+   */
   onDiscard?: DiscardHandler<NoInfer<Value>> | null | undefined;
 }
 

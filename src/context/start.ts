@@ -18,8 +18,8 @@ const SCOPE_ONLY: readonly unknown[] = [callScope];
 const ACTION: InternalOptions = { dropsValue: true };
 
 /**
- * What `AsyncFunction.start` and `AsyncAction.start` do. It takes an options object or the four parts
- * one by one, throws if any is wrong, and begins the call.
+ * What `AsyncFunction.start` and `AsyncAction.start` do. It takes an options object or the four
+ * parts one by one, throws if any is wrong, and begins the call.
  */
 export function start(
   isAction: boolean,
@@ -61,7 +61,9 @@ export function start(
   return begin(fn, args, options, isAction ? ACTION : NO_OPTIONS, settings);
 }
 
-/** The function and the arguments of a Main. Throws unless it is a function or a bound invocable. */
+/**
+ * The function and the arguments of a Main. Throws unless it is a function or a bound invocable.
+ */
 export function readMain(main: unknown): Pick<Invocable, 'fn' | 'args'> {
   checkHandler(main, 'main');
   checkBound(main, 'main');

@@ -47,7 +47,8 @@ export class CallRecord {
       const began = this.attempt ? this.#nextAttemptAt : this.start + call.queuedMs;
       this.#enter('main', Math.min(began, until));
     }
-    [this.attempt, this.status] = [attempt, status];
+    this.attempt = attempt;
+    this.status = status;
     if (!hasOutcome) return;
     if (status === 'failed') this.#markFailed();
     this.#enter(status === 'succeeded' ? 'on-success' : 'on-error', until);
@@ -63,7 +64,8 @@ export class CallRecord {
 
   finish(now: number, error: unknown): void {
     this.refresh(now);
-    this.#enter('on-finally', (this.end = now));
+    this.end = now;
+    this.#enter('on-finally', now);
     this.#call = undefined;
     const isSuperseded = isCancelled(error) && error.reason === 'superseded';
     const code = isSuperseded ? error.reason : readField(error, 'code');
@@ -76,6 +78,7 @@ export class CallRecord {
   }
 
   #enter(phase: Phase, from: number): void {
-    if (this.phases.push({ phase, from }) > MAX_PHASES) this.phases.shift();
+    this.phases.push({ phase, from });
+    if (this.phases.length > MAX_PHASES) this.phases.shift();
   }
 }

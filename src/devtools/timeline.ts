@@ -66,7 +66,11 @@ export function timeline(
     },
     onRetry: (call, _, delayMs) => unfinished.get(call)?.retry(now(), delayMs),
     onFinally(call, result) {
-      unfinished.get(call)?.finish((idleSince = now()), result.isErr() && result.error);
+      const record = unfinished.get(call);
+      if (record) {
+        idleSince = now();
+        record.finish(idleSince, result.isErr() && result.error);
+      }
       unfinished.delete(call);
       drawSoon();
     },

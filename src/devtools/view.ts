@@ -21,7 +21,7 @@ export class TimelineView {
   readonly #finished = new WeakMap<CallRecord, HTMLElement>();
 
   constructor(host: Element) {
-    // Unlike a style element, this needs no leave from a Content Security Policy.
+    // Unlike a style element, this needs no permission from a Content Security Policy.
     const sheet = new (host.ownerDocument.defaultView ?? window).CSSStyleSheet();
     sheet.replaceSync(STYLES);
     const legend = Object.entries(LEGEND).map(([phase, label]) =>
@@ -32,7 +32,7 @@ export class TimelineView {
     root.replaceChildren(element('p', 'legend', this.#span, ...legend), this.#calls);
   }
 
-  /** Shows `traces`, which are in the order of their starts. */
+  /** Shows `records`, which are in the order of their starts. */
   draw(records: readonly CallRecord[], now: number): void {
     const first = records[0]?.start ?? now;
     const span = Math.max(now - first, 1);
@@ -51,7 +51,9 @@ export class TimelineView {
   }
 }
 
-/** Each call with its depth: the newest first, and under each its children, in the order they began. */
+/**
+ * Each call with its depth: the newest first, and under each its children, in the order they began.
+ */
 function asTree(records: readonly CallRecord[]): [CallRecord, number][] {
   const children = new Map<string | undefined, CallRecord[]>();
   const stack: [CallRecord, number][] = [];
@@ -62,7 +64,8 @@ function asTree(records: readonly CallRecord[]): [CallRecord, number][] {
     if (!children.has(record.id)) children.set(record.id, []);
   }
   const ordered: [CallRecord, number][] = [];
-  for (let next; (next = stack.pop());) {
+  while (stack.length) {
+    const next = stack.pop()!;
     const [{ id }, depth] = next;
     ordered.push(next);
     for (const child of children.get(id)!.splice(0).reverse()) stack.push([child, depth + 1]);

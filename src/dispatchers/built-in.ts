@@ -16,22 +16,23 @@ const load = (): Promise<{ sharedPool: Dispatcher }> =>
 /** Loads the shared pool on first use, so that the root entry holds none of its code. */
 const worker: Dispatcher = {
   name: 'worker',
-  dispatch: (job) =>
-    pool
-      ? pool.dispatch(job)
-      : (loading ??= load()).then(
-          ({ sharedPool }) => {
-            pool = sharedPool;
-            // Kept, the promise would keep the first caller's store.
-            loading = undefined;
-            if (!job.ended) return pool.dispatch(job);
-          },
-          (cause) => {
-            loading = undefined;
-            const message = "The worker pool's code did not load. See cause.";
-            throw new InvocableError('worker-start', message, { cause });
-          },
-        ),
+  dispatch(job) {
+    if (pool) return pool.dispatch(job);
+    loading ??= load();
+    return loading.then(
+      ({ sharedPool }) => {
+        pool = sharedPool;
+        // The promise holds the first caller's store, so it is not kept.
+        loading = undefined;
+        if (!job.ended) return pool.dispatch(job);
+      },
+      (cause) => {
+        loading = undefined;
+        const message = "The worker pool's code did not load. See cause.";
+        throw new InvocableError('worker-start', message, { cause });
+      },
+    );
+  },
 };
 
 /** The dispatchers that a context can name. */

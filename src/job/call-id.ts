@@ -6,7 +6,8 @@ export function newCallId(): string {
   // V8 caches the text of each number, and a counter without end would keep that cache churning.
   if (count === 1_000) count = 0;
   if (!count) prefix = `${randomText()}${randomText()}${randomText()}${randomText()}-`;
-  return prefix + ++count;
+  count++;
+  return prefix + count;
 }
 
 function randomText(): string {

@@ -18,7 +18,9 @@ import type { CallInfo } from './call-info.js';
 export interface Dispatcher {
   /** What hooks see as `call.dispatcher`. */
   readonly name: string;
-  /** @internal Whether a job succeeds in the `AsyncLocalStorage` store that it was dispatched in. */
+  /**
+   * @internal Whether a job succeeds in the `AsyncLocalStorage` store that it was dispatched in.
+   */
   readonly keepsStore?: boolean;
   /**
    * Takes one attempt, and sooner or later calls its `run`, `resolve` or `reject`. If this throws
@@ -55,7 +57,9 @@ export interface Job {
   readonly headers?: Readonly<Record<string, string>> | undefined;
   /** When the caller stops waiting, as `Date.now()` counts. `Infinity` without a time limit. */
   readonly deadline: number;
-  /** @internal Whether the call is an action, which must not fail for a value that cannot travel. */
+  /**
+   * @internal Whether the call is an action, which must not fail for a value that cannot travel.
+   */
   readonly dropsValue?: boolean;
   /** Whether the attempt is over: it has an outcome, was cancelled or ran out of time. */
   readonly ended: boolean;

@@ -8,8 +8,8 @@ const MAX_TEXT = 2_000;
 const SECRET_HEADER =
   /^(?:x[-_].{0,40}|http[-_])?(?:(?:proxy[-_]?)?authorization|(?:set[-_]?)?cookies?)(?:[-_]?header)?$/i;
 
-// No search below passes the place where the next could begin without consuming what it passed.
-// That keeps the time linear.
+// Each pattern below consumes whatever it has scanned past the start of another possible match. So
+// no text is scanned twice, and the time is linear even for hostile input.
 
 /**
  * A header's name, then what joins it to its value in raw text, JSON or a printed object, and then

@@ -9,7 +9,9 @@ export interface QueuedStart {
   readonly leave: () => void;
 }
 
-/** A sliding window: at most `limit` starts in any span of `interval` ms, by a log of recent ones. */
+/**
+ * A sliding window: at most `limit` starts in any span of `interval` ms, by a log of recent ones.
+ */
 export class Allowance {
   readonly #limit: number;
   readonly #interval: number;

@@ -41,7 +41,9 @@ export interface MapOptions<T = unknown, E = Error> extends Pick<
 > {
   /** How many items' calls may be unfinished at once. */
   concurrency: number;
-  /** Runs after each item. `done` counts the finished ones, and `failed` those of them that failed. */
+  /**
+   * Runs after each item. `done` counts the finished ones, and `failed` those of them that failed.
+   */
   onProgress?:
     | Handler<{
         /** How many items have finished, in any way. */
@@ -54,8 +56,8 @@ export interface MapOptions<T = unknown, E = Error> extends Pick<
 }
 
 /**
- * Starts a call for each item, at most `concurrency` at a time, and is itself one call. Its value is
- * the list of theirs, in the items' order. The first failure cancels the rest, and is its error.
+ * Starts a call for each item, at most `concurrency` at a time, and is itself one call. Its value
+ * is the list of theirs, in the items' order. The first failure cancels the rest, and is its error.
  *
  * @example
  * ```ts
@@ -94,7 +96,8 @@ export function mapCalls(
 
   const plan = { source, fn, concurrency, keepGoing, reportsProgress: !!callOptions.onProgress };
   const named = { ...callOptions, name: callOptions.name ?? 'mapCalls' };
-  // The map only waits for its items. Limits, interceptors and retries apply to each of their calls.
+  // The map only waits for its items. Limits, interceptors and retries apply to each of their
+  // calls.
   const operation = startInternal(fn, [], named, {
     skipLimit: true,
     skipDefaults: true,

@@ -26,7 +26,9 @@ export interface RateLimitOptions {
   interval: number;
   /** Gives each of its values an allowance of its own. By default all calls share one. */
   key?: ((call: CallInfo) => string | number | symbol | undefined) | undefined;
-  /** How many calls may wait for one allowance. More fail with `queue-full`. No limit by default. */
+  /**
+   * How many calls may wait for one allowance. More fail with `queue-full`. No limit by default.
+   */
   maxQueue?: number | undefined;
 }
 
@@ -52,7 +54,9 @@ export function rateLimit(options: RateLimitOptions): Interceptor {
   checks.interval(interval, 'interval');
 
   const allowances = new Map<unknown, Allowance>();
-  /** Each start that still counts, oldest first. This shows which keys to forget, without a timer. */
+  /**
+   * Each start that still counts, oldest first. This shows which keys to forget, without a timer.
+   */
   const starts = new List<{ key: unknown; at: number }>();
 
   const forgetIfIdle = (key: unknown, now: number): void => {

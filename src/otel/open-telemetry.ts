@@ -59,7 +59,8 @@ interface Traced {
 
 /**
  * Options for a context that give each call a span, active inside Main, and record its duration in
- * the histogram `invocables.call.duration`. A queue's server with them continues its caller's trace.
+ * the histogram `invocables.call.duration`. A queue's server with them continues its caller's
+ * trace.
  *
  * @example
  * ```ts
@@ -109,7 +110,8 @@ export function openTelemetry(options: OpenTelemetryOptions = {}): {
       // By the conventions, a cancellation that the caller chose is no error.
       if (result.isErr() && call.status === 'failed') {
         const summary = summarizeError(result.error);
-        const type = (labels['error.type'] = errorType(result.error, summary));
+        const type = errorType(result.error, summary);
+        labels['error.type'] = type;
         const name = exceptionType(summary) ?? type;
         const message = exceptionMessage(summary);
         span.recordException({ name, message, stack: stackTrace(summary) }, endedAt);
@@ -129,7 +131,8 @@ export function openTelemetry(options: OpenTelemetryOptions = {}): {
   const activate: Interceptor = (call, next) => {
     const found = traced.get(call);
     if (!found) return next();
-    // A browser has lost the caller's context by now. Elsewhere an interceptor may have added to it.
+    // A browser has lost the caller's context by now. Elsewhere an interceptor may have added to
+    // it.
     const active = continued(context.active(), call.headers);
     const inSpan = active === ROOT_CONTEXT ? found.inSpan : trace.setSpan(active, found.span);
     const headers = IN_PROCESS.includes(call.dispatcher) ? undefined : headersOf(inSpan);

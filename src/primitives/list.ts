@@ -41,7 +41,8 @@ export class List<T> {
     if (this.last) this.last.next = node;
     else this.first = node;
     this.size++;
-    return (this.last = node);
+    this.last = node;
+    return node;
   }
 
   shift(): T | undefined {

@@ -11,8 +11,8 @@ function relay(this: AbortSignal): void {
  * However many watch one signal, it has one event listener, so Node never warns of a leak.
  */
 export function onAbort(signal: AbortSignal, listener: () => void): () => void {
-  let listeners = watched.get(signal);
-  if (!listeners) watched.set(signal, (listeners = new List()));
+  const listeners = watched.get(signal) ?? new List();
+  watched.set(signal, listeners);
   if (!listeners.size) signal.addEventListener('abort', relay);
   const node = listeners.add(listener);
   if (signal.aborted) fire(listeners);

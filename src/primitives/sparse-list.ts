@@ -1,6 +1,7 @@
 /**
- * Members in order of arrival, of which any can leave in constant time. Unlike a `List` it makes no
- * object for a member, which remembers its own `slot`, and it is much quicker than a `Set`.
+ * An array of members in order of arrival, of which any can leave in constant time and leaves a
+ * gap. Each member keeps its own `index`, so unlike a `List` this makes no object for it. It is
+ * also much quicker than a `Set`.
  */
 export class SparseList<T extends { index: number }> {
   /** The members, with gaps where some have left. */
@@ -9,13 +10,15 @@ export class SparseList<T extends { index: number }> {
   #used = 0;
 
   add(member: T): void {
-    this.items[(member.index = this.#used++)] = member;
+    member.index = this.#used++;
+    this.items[member.index] = member;
     this.#size++;
   }
 
   remove(member: T): void {
     this.items[member.index] = undefined;
-    if (!--this.#size) this.#used = 0;
+    this.#size--;
+    if (!this.#size) this.#used = 0;
     if (this.items.length > 4 * this.#size + 64) this.#closeGaps();
   }
 

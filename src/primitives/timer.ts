@@ -10,6 +10,8 @@ export function startTimer(ms: number, callback: () => void): () => void {
 
 function startLongTimer(ms: number, callback: () => void): () => void {
   if (ms === Infinity) return () => {};
-  let stop = startTimer(LONGEST_DELAY, () => (stop = startTimer(ms - LONGEST_DELAY, callback)));
+  let stop = startTimer(LONGEST_DELAY, () => {
+    stop = startTimer(ms - LONGEST_DELAY, callback);
+  });
   return () => stop();
 }

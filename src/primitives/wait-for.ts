@@ -4,7 +4,9 @@ import { startTimer } from './timer.js';
 
 const checkLimit = checkNumber('a number of milliseconds', (ms) => !Number.isNaN(ms));
 
-/** The milliseconds that a wait or a `close` was given, `Infinity` for none. Throws if it is wrong. */
+/**
+ * The milliseconds that a wait or a `close` was given, `Infinity` for none. Throws if it is wrong.
+ */
 export function timeLimit(ms: number | undefined): number {
   const limit = ms ?? Infinity;
   checkLimit(limit, 'The time limit');

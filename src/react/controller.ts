@@ -22,7 +22,9 @@ export type HookOptions<R, P> = Omit<
   CallOptions<NoInfer<ValueOf<R>>, NoInfer<ErrorOf<R> | Error>>,
   'onProgress'
 > & {
-  /** Gets what Main passes to `scope.report`. Annotate its parameter to type the state's `progress`. */
+  /**
+   * Gets what Main passes to `scope.report`. Annotate its parameter to type the state's `progress`.
+   */
   onProgress?: Handler<P> | null | undefined;
 };
 

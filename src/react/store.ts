@@ -9,7 +9,9 @@ export type LoadArgs = readonly unknown[] | null;
 /** A state, and for `useLoad` the arguments that it belongs to. */
 export type Snapshot = [AnyState, LoadArgs];
 
-/** The calls of one hook, and the state that they add up to. React reads it as an external store. */
+/**
+ * The calls of one hook, and the state that they add up to. React reads it as an external store.
+ */
 export interface Store {
   readonly subscribe: (listener: () => void) => () => void;
   readonly read: () => Snapshot;
@@ -50,7 +52,8 @@ export function createStore(): Store {
     snapshot = [stateOf(status, unfinished.size, lastValue, shown?.progress, value, error), args];
     progressWaits = false;
     listener?.();
-    // React renders in a microtask that the listener has just queued, so this one follows the render.
+    // React renders in a microtask that the listener has just queued, so this one follows the
+    // render.
     queueMicrotask(handleShown);
   }
 
@@ -71,7 +74,8 @@ export function createStore(): Store {
         takeOutcome(entry);
       });
     }
-    // Reports arrive a microtask apart, and React would render each. So one turn's are shown at once.
+    // Reports arrive a microtask apart, and React would render each. So one turn's are shown at
+    // once.
     return (progress) => {
       entry.progress = progress;
       if (entry !== shown || progressWaits) return;

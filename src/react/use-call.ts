@@ -23,7 +23,9 @@ import { useController } from './use-controller.js';
 export function useCall<Args extends readonly unknown[], R, P = unknown>(
   fn: (...args: Args) => R,
   options?: HookOptions<R, P> & {
-    /** Cancels the calls when the component unmounts. By default they go on, so no write is lost. */
+    /**
+     * Cancels the calls when the component unmounts. By default they go on, so no write is lost.
+     */
     cancelOnUnmount?: boolean | undefined;
   },
 ): CallState<ValueOf<R>, ErrorOf<R> | Error, P> & {

@@ -10,7 +10,9 @@ import type { Snapshot } from './store.js';
  */
 const useLifetime = /^(18|19\.[01])\./.test(version) ? useEffect : useInsertionEffect;
 
-/** What both hooks do: checks what they were given, and keeps a controller for the component's life. */
+/**
+ * What both hooks do: checks what they were given, and keeps a controller for the component's life.
+ */
 export function useController(
   hook: 'useCall' | 'useLoad',
   fn: unknown,
@@ -22,7 +24,8 @@ export function useController(
   checkOptions(hookInput.options, { ...CALL_CHECKS, ...ownChecks }, hook);
 
   const [controller] = useState(() => createController(hookInput, hook === 'useLoad'));
-  // This comes before every other effect, a child's too, and never for a render that is thrown away.
+  // This comes before every other effect, a child's too, and never for a render that is thrown
+  // away.
   useInsertionEffect(() => controller.commit(hookInput));
   useLifetime(controller.mount, [controller]);
   return [controller, useSyncExternalStore(controller.subscribe, controller.read, controller.read)];

@@ -8,8 +8,9 @@ import type { LoadArgs } from './store.js';
 import { useController } from './use-controller.js';
 
 /**
- * Calls `fn` when the component mounts and whenever `args` change, and gives the state of the newest
- * call. With `null` it calls nothing. `fn` is a wrapped method, a defined call or a plain function.
+ * Calls `fn` when the component mounts and whenever `args` change, and gives the state of the
+ * newest call. With `null` it calls nothing. `fn` is a wrapped method, a defined call or a plain
+ * function.
  *
  * @example
  * ```tsx

@@ -5,8 +5,8 @@ import type { Schema, ValidationResult } from './schema.js';
 import { zodValidator } from './zod.js';
 
 /**
- * Checks `value` for a call, and gives `proceed` the parsed one. Returns a promise only if the schema
- * is async. Throws or rejects with a `ValidationError`, whose paths begin with `index`.
+ * Checks `value` for a call, and gives `proceed` the parsed one. Returns a promise only if the
+ * schema is async. Throws or rejects with a `ValidationError`, whose paths begin with `index`.
  */
 export function parse(
   call: { readonly name: string },
@@ -23,13 +23,15 @@ export function parse(
   );
 }
 
+/** The parsed value. Throws a `ValidationError` if the schema found issues. */
 function valueOf(
-  { error, issues = error?.issues, value, data = value }: ValidationResult,
+  result: ValidationResult,
   call: { readonly name: string },
   code: ValidationError['code'],
   index: number | undefined,
 ): unknown {
-  if (!issues) return data;
+  const issues = result.issues ?? result.error?.issues;
+  if (!issues) return result.data === undefined ? result.value : result.data;
   // Some libraries put the offending value into an issue. It may be a secret, so it stays behind.
   const found = issues.map(({ message, path = [] }) => ({
     message,

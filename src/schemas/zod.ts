@@ -6,7 +6,7 @@ import type { Schema } from './schema.js';
 
 type Validate = (value: unknown) => unknown;
 
-/** A parse that is over, or else a promise of one. */
+/** What zod's internal `run` returns. If that is a promise, it has neither field. */
 interface Parse {
   issues?: unknown[];
   value?: unknown;
@@ -22,7 +22,7 @@ interface ZodSchema extends Schema {
   };
 }
 
-/** Getters can make a schema that has no end. */
+/** A schema that is deeper is taken to be async. Getters can make one that has no end. */
 const MAX_DEPTH = 64;
 
 const validators = new WeakMap<Schema, Validate | null>();
@@ -30,7 +30,10 @@ const validators = new WeakMap<Schema, Validate | null>();
 /** How to check a value, for a zod schema whose `~standard.validate` will not do. */
 export function zodValidator(schema: Schema): Validate | null {
   let validate = validators.get(schema);
-  if (validate === undefined) validators.set(schema, (validate = choose(schema as ZodSchema)));
+  if (validate === undefined) {
+    validate = choose(schema as ZodSchema);
+    validators.set(schema, validate);
+  }
   return validate;
 }
 
@@ -44,12 +47,16 @@ function choose(schema: ZodSchema): Validate | null {
     // A getter names a schema that is not there yet.
   }
 
-  // A copy shows whether the parse has already succeeded, which its promise cannot.
+  // `safeParseAsync` gives a promise even if nothing was async. Watching the `run` of a copy shows
+  // whether the parse has succeeded already, and then the call need not wait for that promise.
   const copy = schema.clone();
   return (value) => {
     let ran: Parse | undefined;
     const internals = copy._zod!;
-    internals.run = (...args) => (ran = original.run(...args));
+    internals.run = (...args) => {
+      ran = original.run(...args);
+      return ran;
+    };
     const parsing = copy.safeParseAsync(value);
     internals.run = original.run;
     return ran?.issues?.length === 0 ? { value: ran.value } : parsing;

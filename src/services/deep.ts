@@ -2,7 +2,9 @@ import type { AnyFunction } from '../invocables/invocable.js';
 import { findMembers, isCommonName, type WrapMethod } from './methods.js';
 import { PrivateKeys } from './private-keys.js';
 
-/** Wraps a service and, on use, all that it holds. Throws unless each of `paths` leads to a method. */
+/**
+ * Wraps a service and, on use, all that it holds. Throws unless each of `paths` leads to a method.
+ */
 export function wrapDeep(service: object, paths: string[], wrapMethod: WrapMethod): object {
   const root = new PathNode('', wrapMethod);
   const wrapper = root.wrap(service)!;
@@ -12,12 +14,14 @@ export function wrapDeep(service: object, paths: string[], wrapMethod: WrapMetho
 
 /**
  * One path within a service. Wrappers belong to paths and not to objects, so an object that can be
- * reached in two ways has the names and options of each, and a cycle is followed only as it is used.
+ * reached in two ways has the names and options of each, and a cycle is followed only as it is
+ * used.
  */
 class PathNode {
   readonly #path: string;
   readonly #wrapMethod: WrapMethod;
-  // These outlive the value, since a getter or a proxy may give a new one each time.
+  // The keys and the children outlive the value, since a getter or a proxy may give a new one each
+  // time.
   readonly #keys = new PrivateKeys();
   readonly #children = new Map<string, PathNode>();
   #latest: { value: object; owner: object | undefined; plain: object; wrapper: object } | undefined;
@@ -41,7 +45,9 @@ class PathNode {
     return this.#latest.wrapper;
   }
 
-  /** Throws unless `rest` leads from here to a method. That is wrapped, so its options are checked. */
+  /**
+   * Throws unless `rest` leads from here to a method. That is wrapped, so its options are checked.
+   */
   checkPath(rest: string, path: string): void {
     const { value, plain } = this.#latest!;
     // A member's own name may have a dot in it.
@@ -84,7 +90,8 @@ function withMembers(plain: object, value: object, find: (name: string) => unkno
       Object.defineProperty(plain, name, {
         get: () => find(name),
         set: (value: unknown) => Object.defineProperty(plain, name, { value, writable: true }),
-        // Code that walks over objects would never get out of a cycle.
+        // Only methods are enumerable, or code that walks over objects would never get out of a
+        // cycle.
         enumerable: kind === 'method',
         configurable: true,
       });

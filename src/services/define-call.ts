@@ -47,11 +47,15 @@ export interface CallFields<R, Parsed, Input, T, Value> extends DefinitionOption
   input?: Schema<Input, Parsed> | undefined;
   /** Checks Main's value, and may transform it. */
   output?: Schema<unknown, T> | undefined;
-  /** Gets a value that an in-process Main gave and no caller received, so that it can be released. */
+  /**
+   * Gets a value that an in-process Main gave and no caller received, so that it can be released.
+   */
   onDiscard?: DiscardHandler<NoInfer<Value>> | null | undefined;
 }
 
-/** Keeps the type of Main's parameter true: where `Input` does not fit it, the schema must be there. */
+/**
+ * Keeps the type of Main's parameter true: where `Input` does not fit it, the schema must be there.
+ */
 export type InputRule<Input, Parsed> = (() => Input) extends () => Parsed
   ? object
   : Record<'input', Schema<NoInfer<Input>, NoInfer<Parsed>>>;

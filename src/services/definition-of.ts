@@ -12,7 +12,8 @@ export interface AnyDefinedCall {
   with: { (changes: Definition): AnyDefinedCall; [DEFINITION]?: Definition };
 }
 
-// The definition is kept on `with`, because `deep` hands out a proxy in place of the function itself.
+// The definition is kept on `with`, because `deep` hands out a proxy in place of the function
+// itself.
 const DEFINITION = /* @__PURE__ */ Symbol();
 
 export function setDefinition(fn: AnyDefinedCall, definition: Definition): void {

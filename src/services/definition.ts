@@ -55,7 +55,9 @@ export interface DefinitionOptions<
 
 /** The work behind a defined function. */
 export interface DefinedMain {
-  /** This is started as it is, because a thread or a queue knows it by its identity or its source. */
+  /**
+   * This is started as it is, because a thread or a queue knows it by its identity or its source.
+   */
   readonly fn: AnyFunction;
   /** Turns what the caller passed into Main's arguments. */
   readonly bind: (args: unknown[]) => unknown[];
@@ -95,7 +97,10 @@ export function checkSharing({ key, overlap }: Definition, name: string): void {
   );
 }
 
-/** Lays `changes` over `base`. As in `start`, an option that is `undefined` or `null` counts as left out. */
+/**
+ * Lays `changes` over `base`. As in `start`, an option that is `undefined` or `null` counts as left
+ * out.
+ */
 export function mergeOptions(base: Definition, changes: Definition = {}): Definition {
   // In Node 20, adding fields to a spread copy is several times slower.
   const merged: Record<string, unknown> = Object.assign({}, base);
@@ -122,8 +127,9 @@ export function define(
       return startFailing(fn, bound, options, thrown);
     }
     const startWith = (symbol?: symbol): Started => {
-      if (keyUse === 'private')
+      if (keyUse === 'private') {
         return startInternal(fn, bound, { ...options, key: symbol }, internal);
+      }
       // A call for which the key function gives nothing shares with no other.
       const shareIdentity = symbol ?? Symbol();
       return startInternal(fn, bound, options as CheckedOptions, { beforeAttempt, shareIdentity });

@@ -13,7 +13,9 @@ export type WrapMethod = (
 
 type Kind = 'method' | 'object' | 'getter';
 
-/** The object and what it inherits from, short of what every object or function of any realm has. */
+/**
+ * The object and what it inherits from, short of what every object or function of any realm has.
+ */
 function* ancestry(object: object): Generator<object> {
   let owner: object | null = object;
   while (owner && owner !== Function.prototype && !Object.hasOwn(owner, 'isPrototypeOf')) {

@@ -4,7 +4,10 @@ import type { Operation } from '../context/index.js';
 export class PrivateKeys {
   readonly #inUse = new Map<unknown, { readonly symbol: symbol; calls: number }>();
 
-  /** Starts a call with a symbol in place of `key`. It is the same one for as long as any call has it. */
+  /**
+   * Starts a call with a symbol in place of `key`. It is the same one for as long as any call has
+   * it.
+   */
   use(
     key: unknown,
     begin: (symbol: symbol) => Operation<unknown, unknown>,

@@ -55,7 +55,8 @@ export interface MethodFields<Args extends readonly unknown[], R, Output> extend
 
 /**
  * Lets options that were declared for `[id]` fit a method with more parameters. Their `prepare` has
- * this mark and passes by it. A function that is written in place has none, so it is checked in full.
+ * this mark and passes by it. A function that is written in place has none, so it is checked in
+ * full.
  */
 type Declared = { readonly declared?: never };
 

@@ -56,7 +56,9 @@ export type Signatures<
       : never
     : never;
 
-/** Stands before the unread signatures. It is known by its length, since `any` matches every type. */
+/**
+ * Stands before the unread signatures. It is known by its length, since `any` matches every type.
+ */
 type Fence = (...args: [...Six, ...Six, ...Six, ...Six]) => void;
 type Six = [0, 0, 0, 0, 0, 0];
 type FenceLength = 24;

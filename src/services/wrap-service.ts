@@ -92,7 +92,7 @@ function wrapFlat(service: object, names: string[], wrapMethod: WrapMethod): obj
   // A getter or a proxy may give a new function each time, and the method must keep its keys.
   const latest = new Map<string, { method: unknown; wrapped: AnyFunction; keys: PrivateKeys }>();
   const wrap = (name: string): AnyFunction | undefined => {
-    // Read as a caller would, so that a proxy around the service has its say.
+    // The method is read as a caller would read it, so that a proxy around the service is asked.
     const method: unknown = service[name as keyof object];
     if (typeof method !== 'function') return;
     const known = latest.get(name);
@@ -136,6 +136,7 @@ function padFor(schemas: number): (args: unknown[]) => unknown[] {
   };
 }
 
+/** An object whose members come from `find` as they are read. */
 function findingOnUse(find: (name: string) => unknown): object {
   return new Proxy(
     {},

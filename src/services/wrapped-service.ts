@@ -107,7 +107,10 @@ type Calls<List, Outputs, Name, Done = unknown> = List extends [
   ? Calls<Rest, Outputs, Name, Done & ((...args: First[0]) => Started<First[1], Outputs, Name>)>
   : Done;
 
-/** Inference reads the last signature, so it must stay last too. The type parameter makes this no repeat. */
+/**
+ * Inference reads the last signature, so it must stay last too. The type parameter makes this no
+ * repeat.
+ */
 // eslint-disable-next-line @typescript-eslint/no-unused-vars
 type Again<Last extends Signature, Outputs, Name> = <_>(
   ...args: Last[0]

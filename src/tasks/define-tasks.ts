@@ -44,7 +44,7 @@ export function defineTasks<T extends Tasks<T>>(functions: T): Readonly<T> {
   const tasks = Object.entries(functions as object as Record<string, AnyFunction>).map(
     ([name, fn]) => {
       checkFunction(fn, `The task "${name}"`);
-      // One function may serve under several names, so under any but its own it gets a stand-in.
+      // One function may serve under several names, so under any but its own it gets a wrapper.
       const task = fn.name === name ? fn : (...args: unknown[]) => fn(...args);
       return [name, register(name, task, known.has(fn) ? known.get(fn)!.code : fn)];
     },
@@ -68,11 +68,10 @@ export function remoteTasks<T extends Tasks<T>>(): Readonly<T> {
     get(_, name) {
       // With a `then`, the object could not be returned from an async function.
       if (typeof name !== 'string' || name === 'then') return;
-      if (!made.has(name))
-        made.set(
-          name,
-          register(name, () => failHere(name)),
-        );
+      if (!made.has(name)) {
+        const task = register(name, () => failHere(name));
+        made.set(name, task);
+      }
       return made.get(name);
     },
   });

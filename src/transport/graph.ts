@@ -20,7 +20,9 @@ export function childrenOf(container: object): unknown[] {
   return container instanceof Set ? [...(container as Set<unknown>)] : Object.values(container);
 }
 
-/** Whether a container is an array with no hole and no named field, so an index reaches all of it. */
+/**
+ * Whether a container is an array with no hole and no named field, so an index reaches all of it.
+ */
 export function isList(container: object): container is unknown[] {
   if (!Array.isArray(container) || childrenOf(container).length !== container.length) return false;
   for (let i = 0; i < container.length; i++) if (!(i in container)) return false;

@@ -48,7 +48,9 @@ export function pack(root: unknown, canCarry: (leaf: unknown) => boolean): Packe
   return { value, standIns };
 }
 
-/** Like `pack`. `keepsWhole` sees each object that it meets, and can spare one from being copied. */
+/**
+ * Like `pack`. `keepsWhole` sees each object that it meets, and can spare one from being copied.
+ */
 export function packPartly(
   root: unknown,
   canCarry: (leaf: unknown) => boolean,

@@ -26,7 +26,9 @@ export function createBackend(
   return backend;
 }
 
-/** Sends the commands of this turn in one system call, which costs more than a small command does. */
+/**
+ * Sends the commands of this turn in one system call, which costs more than a small command does.
+ */
 function gatherWrites({ status, stream }: Redis): void {
   if (status !== 'ready' || stream.writableCorked) return;
   stream.cork();

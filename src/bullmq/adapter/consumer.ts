@@ -40,8 +40,9 @@ export interface FetchResult {
 type MoveToActiveResult = [job?: JobJson | null, id?: string, limitedFor?: number, dueAt?: number];
 
 /**
- * A server's side of BullMQ, which takes jobs, keeps their locks and gives them back. It has a `Worker`
- * without a processor, and calls the backend of that. Each script is tried until Redis takes it.
+ * A server's side of BullMQ, which takes jobs, keeps their locks and gives them back. It has a
+ * `Worker` without a processor, and calls the backend of that. Each script is tried until Redis
+ * takes it.
  */
 export class Consumer {
   readonly #clients: RedisClients;
@@ -82,14 +83,15 @@ export class Consumer {
   }
 
   /**
-   * Waits for a new job, for `ms` at most. BullMQ sets a marker for each new job, and Redis gives that
-   * to the server that has waited longest.
+   * Waits for a new job, for `ms` at most. BullMQ sets a marker for each new job, and Redis gives
+   * that to the server that has waited longest.
    */
   waitForJob(ms: number): Promise<unknown> {
     const seconds = Math.ceil(Math.min(Math.max(ms, MIN_BLOCK), MAX_BLOCK)) / 1_000;
     return this.#clients.retryUntilClosed(async () => {
-      if (!this.#fetchingStopped)
+      if (!this.#fetchingStopped) {
         await this.#blocking.bzpopmin(this.#backend.keys.marker!, seconds);
+      }
     });
   }
 
@@ -112,7 +114,8 @@ export class Consumer {
 
   /** Gives a job back, to the back of the queue. */
   passOn([jobId, token]: Lock): Promise<unknown> {
-    // A delayed job that was due long ago, by any clock, joins the queue at any server's next fetch.
+    // A delayed job that was due long ago, by any clock, joins the queue at any server's next
+    // fetch.
     return this.#backend.moveToDelayed(jobId, 1, 0, token, { skipAttempt: true });
   }
 

@@ -15,8 +15,8 @@ export interface Inspection {
   /** Redis's clock, which is the one that callers and servers share. */
   now: number;
   /**
-   * For each job: `'queued'` if it waits or runs, `'replied'` if it has a reply, `'gone'` if Redis has
-   * neither the job nor a reply, or else the reason why it was cancelled.
+   * For each job: `'queued'` if it waits or runs, `'replied'` if it has a reply, `'gone'` if Redis
+   * has neither the job nor a reply, or else the reason why it was cancelled.
    */
   states: string[];
 }
@@ -54,7 +54,8 @@ export class JobStore {
 
   /**
    * Stores the reply of each job that has none, deletes the jobs, and tells their callers. Gives
-   * `false` for each failure that no caller was listening for. With `needsRoom`, a full Redis refuses.
+   * `false` for each failure that no caller was listening for. With `needsRoom`, a full Redis
+   * refuses.
    */
   async answer(replies: readonly StoredReply[], needsRoom: boolean): Promise<boolean[]> {
     const keys = [this.#bull.events, this.#bull.active, this.#bull.stalled];
@@ -84,8 +85,8 @@ export class JobStore {
   }
 
   /**
-   * Cancels a submitted job, and says whether it was unfinished. `by` is the id of the operation that
-   * asks, so that a repeat after a lost answer gets the same answer.
+   * Cancels a submitted job, and says whether it was unfinished. `by` is the id of the operation
+   * that asks, so that a repeat after a lost answer gets the same answer.
    */
   async withdrawSubmitted(jobId: string, by: string): Promise<boolean> {
     const { cancelChannel } = this.#ours;

@@ -6,15 +6,17 @@ import { QueueKeys } from '../redis/keys.js';
 import { createBackend } from './backend.js';
 import { BullKeys } from './bull-keys.js';
 
-/** When a submitted job is due: `delay` milliseconds after `timestamp`, which is by Redis's clock. */
+/**
+ * When a submitted job is due: `delay` milliseconds after `timestamp`, which is by Redis's clock.
+ */
 export interface Schedule {
   readonly timestamp: number;
   readonly delay: number;
 }
 
 /**
- * What became of a submission: this operation `'created'` the job, it `'joined'` an earlier one with
- * the same work, or the id is taken by other work, which is a `'conflict'`.
+ * What became of a submission: this operation `'created'` the job, it `'joined'` an earlier one
+ * with the same work, or the id is taken by other work, which is a `'conflict'`.
  */
 export type SubmitResult = 'created' | 'joined' | 'conflict';
 

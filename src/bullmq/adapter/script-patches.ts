@@ -2,14 +2,15 @@ import type { Redis } from 'ioredis';
 import { unlessTaken } from './lua/submission-scripts.js';
 
 /**
- * A Redis that is full of waiting jobs would refuse the very scripts that empty it. It lets a script
- * go on whose first write takes no memory, so this puts such a write first.
+ * A Redis that is full of waiting jobs would refuse the very scripts that empty it. It lets a
+ * script go on whose first write takes no memory, so this puts such a write first.
  */
 const allowWhenFull = (lua: string): string => `redis.call('DEL', KEYS[1] .. ':none') ${lua}`;
 
 /**
- * BullMQ's fetch is given the server's time in ARGV[2], and finds the delayed jobs that are due by that.
- * This gives it Redis's time instead, and converts the due time that it returns back to the server's.
+ * BullMQ's fetch is given the server's time in ARGV[2], and finds the delayed jobs that are due by
+ * that. This gives it Redis's time instead, and converts the due time that it returns back to the
+ * server's.
  */
 const byRedisClock = (lua: string): string => `
   local function fetch(ARGV) ${lua}
@@ -41,7 +42,10 @@ const PATCHES: Record<string, (lua: string) => string> = {
   addDelayedJob: unlessTaken,
 };
 
-/** Makes a client patch BullMQ's scripts as they are defined, under names such as `moveToActive:6.7.0`. */
+/**
+ * Makes a client patch BullMQ's scripts as they are defined, under names such as
+ * `moveToActive:6.7.0`.
+ */
 export function patchScripts(client: Redis): void {
   const define = client.defineCommand.bind(client);
   client.defineCommand = (name, script) => {

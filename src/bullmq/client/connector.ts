@@ -4,7 +4,10 @@ import type { QueueSettings } from '../options/queue-options.js';
 import { createErrorReporter } from '../redis/error-reporter.js';
 import { QueueConnection, type ConnectionEvents } from './queue-connection.js';
 
-/** Opens a dispatcher's connections, and keeps what outlasts them: its id, and its reporting of errors. */
+/**
+ * Opens a dispatcher's connections, and keeps what outlasts them: its id, and its reporting of
+ * errors.
+ */
 export class Connector {
   readonly id = newCallId();
   readonly #settings: QueueSettings;

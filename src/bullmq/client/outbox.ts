@@ -45,7 +45,10 @@ export class Outbox<Item> {
     this.#items.delete(item);
   }
 
-  /** Sends for as long as the connection is ready. After a refusal it tries one item, then two, then four. */
+  /**
+   * Sends for as long as the connection is ready. After a refusal it tries one item, then two, then
+   * four.
+   */
   async flush(): Promise<void> {
     if (this.#flushing) return;
     this.#flushing = true;

@@ -15,13 +15,18 @@ import { unavailableError } from './unavailable-error.js';
 /** A shorter reply takes hardly more memory than the marker that would replace it. */
 const MIN_LENGTH_TO_SHRINK = 128;
 
-/** The jobs of the calls that a `QueueDispatcher` is given. Each is sent, and waits for its reply. */
+/**
+ * The jobs of the calls that a `QueueDispatcher` is given. Each is sent, and waits for its reply.
+ */
 export class PendingJobs {
   readonly #settings: QueueSettings;
   readonly #connector: Connector;
   readonly #waiting = new Map<string, SentJob>();
   readonly #pollCursor = new PollCursor(this.#waiting);
-  /** The reasons of the cancellations that Redis has not yet taken, by job. They outlast a connection. */
+  /**
+   * The reasons of the cancellations that Redis has not yet taken, by job. They outlast a
+   * connection.
+   */
   readonly #withdrawals = new Map<string, string>();
   #serial = 0;
   #connection: QueueConnection | undefined;
@@ -129,7 +134,10 @@ export class PendingJobs {
     // Otherwise the call's own timer is about to end it.
   }
 
-  /** Reads a stored reply. Resolves `false` only if there is none. If Redis fails, a poll tries again. */
+  /**
+   * Reads a stored reply. Resolves `false` only if there is none. If Redis fails, a poll tries
+   * again.
+   */
   async #fetch(sent: SentJob): Promise<boolean> {
     const text = await this.#connection?.read(sent.id).catch(() => undefined);
     if (text) this.#receive(sent.id, text);
@@ -137,8 +145,9 @@ export class PendingJobs {
   }
 
   /**
-   * Deals with a job of which Redis has nothing. If the socket was lost since the job was last seen, a
-   * failover or a restart may have lost it, so it is sent again. Otherwise somebody removed it.
+   * Deals with a job of which Redis has nothing. If the socket was lost since the job was last
+   * seen, a failover or a restart may have lost it, so it is sent again. Otherwise somebody removed
+   * it.
    */
   #missing(connection: QueueConnection, sent: SentJob): void {
     const { confirmed } = sent;
@@ -154,7 +163,8 @@ export class PendingJobs {
 
   #poll(): void {
     const connection = this.#connection!;
-    // A poll's answer counts as a sign of life, so with polls `close` could wait for ever on a refused write.
+    // A poll's answer counts as a sign of life, so with polls `close` could wait for ever on a
+    // refused write.
     if (!this.#closing) void connection.poll(() => this.#findMissed(connection));
   }
 

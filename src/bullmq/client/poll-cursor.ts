@@ -1,7 +1,10 @@
 /** How many jobs one poll asks about, so that a long queue costs Redis no more than a short one. */
 const POLL_SIZE = 500;
 
-/** Goes through a collection that changes meanwhile, one poll's worth at a time, and then begins again. */
+/**
+ * Goes through a collection that changes meanwhile, one poll's worth at a time, and then begins
+ * again.
+ */
 export class PollCursor<Item> {
   readonly #items: { values(): Iterator<Item, undefined> };
   #rest: Iterator<Item, undefined> | undefined;

@@ -15,7 +15,9 @@ import type { Confirmation } from './sent-job.js';
 /** How often, in milliseconds, a connection with work polls and counts Redis's silence. */
 const TICK = 250;
 
-/** Redis's clock, `now`, as it was at some moment after `askedAt`, which is by `performance.now()`. */
+/**
+ * Redis's clock, `now`, as it was at some moment after `askedAt`, which is by `performance.now()`.
+ */
 export interface RedisTime {
   readonly now: number;
   readonly askedAt: number;
@@ -32,14 +34,16 @@ export interface ConnectionEvents {
   onFlushed(): void;
   /** Redis refused a command, or a socket failed. */
   onError(error: Error): void;
-  /** The connection has given up and closed itself. `cause` is the latest error, if there was one. */
+  /**
+   * The connection has given up and closed itself. `cause` is the latest error, if there was one.
+   */
   onLost(cause: Error | undefined): void;
 }
 
 /**
- * A caller's connection to a queue, over two Redis clients: one for commands and one for messages. It
- * outlasts a short outage. After `maxOutage` it is closed, with the commands that it has queued, and
- * the next call makes a new one.
+ * A caller's connection to a queue, over two Redis clients: one for commands and one for messages.
+ * It outlasts a short outage. After `maxOutage` it is closed, with the commands that it has queued,
+ * and the next call makes a new one.
  *
  * Its sockets never keep the process alive. Its timer does, while there is work.
  */
@@ -276,7 +280,8 @@ export class QueueConnection {
   /** Runs the timer while there is work, and only then. */
   #updateTimer(): void {
     if (this.#state === 'closed') return;
-    // The first try to connect counts as work. Otherwise calls with a short timeout would each end it.
+    // The first try to connect counts as work. Otherwise calls with a short timeout would each end
+    // it.
     if (this.#inUse || this.writes || this.#state === 'new') {
       const step = Math.min(TICK, this.#settings.maxOutage / 4);
       this.#timer ??= setInterval(() => this.#tick(step), step);
@@ -290,7 +295,9 @@ export class QueueConnection {
     }
   }
 
-  /** Silence is counted in ticks and not by the clock, so that a blocked event loop is no outage. */
+  /**
+   * Silence is counted in ticks and not by the clock, so that a blocked event loop is no outage.
+   */
   #tick(step: number): void {
     this.#silence += step;
     if (this.#silence > this.#settings.maxOutage) this.#giveUp();

@@ -44,7 +44,9 @@ export class SentJob {
   /** Why the caller gave the job up, if it has. */
   cancelled: Error | undefined;
 
-  /** Takes over the job of an earlier attempt if Redis may have that. Throws if Main cannot be sent. */
+  /**
+   * Takes over the job of an earlier attempt if Redis may have that. Throws if Main cannot be sent.
+   */
   constructor(job: Job, { maxPayloadBytes, retention }: QueueSettings, newId: string) {
     this.jobData = writeJobData(job, retention, maxPayloadBytes);
     const { args } = this.jobData;

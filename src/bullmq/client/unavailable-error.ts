@@ -1,6 +1,8 @@
 import { InvocableError } from '../../errors.js';
 
-/** The error of a call that Redis has failed. `more` is a sentence to follow `what`, and a space. */
+/**
+ * The error of a call that Redis has failed. `more` is a sentence to follow `what`, and a space.
+ */
 export function unavailableError(
   what: string,
   mayHaveRun: boolean,

@@ -1,8 +1,8 @@
 import { createRequire } from 'node:module';
 
 // The peers are optional, and a missing one should be named. A static import could not say what to
-// install, and a top-level await would break require(). Turbopack follows `createRequire` only in this
-// very form, and only to names that are written out.
+// install, and a top-level await would break require(). Turbopack follows `createRequire` only in
+// this very form, and only to names that are written out.
 const load = createRequire(import.meta.url);
 
 const FINDERS = { bullmq: () => load.resolve('bullmq'), ioredis: () => load.resolve('ioredis') };

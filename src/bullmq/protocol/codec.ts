@@ -56,8 +56,8 @@ function budget(what: string, maxBytes: number, factor = 1): Spend {
 }
 
 /**
- * How devalue reads a value that it is to write. `spend` gets fewer bytes than the text will take, so
- * that a value is stopped early only if it is sure to be too large.
+ * How devalue reads a value that it is to write. `spend` gets fewer bytes than the text will take,
+ * so that a value is stopped early only if it is sure to be too large.
  */
 function writing(spend: Spend): Partial<StringifyOperations> {
   return {
@@ -87,9 +87,9 @@ function writing(spend: Spend): Partial<StringifyOperations> {
 }
 
 /**
- * How devalue builds a value from text. The text holds a string once however often it is used, and a
- * sparse array as its length. A copy of the value, such as one for a thread, takes the full size, so
- * that is what `spend` gets.
+ * How devalue builds a value from text. The text holds a string once however often it is used, and
+ * a sparse array as its length. A copy of the value, such as one for a thread, takes the full size,
+ * so that is what `spend` gets.
  */
 function reading(spend: Spend): Partial<ParseOperations> {
   const charge = <T>(value: T): T => {
@@ -148,7 +148,9 @@ function notCloneable(what: string, cause: unknown): InvocableError {
   );
 }
 
-/** A value as text. Throws `too-large` or `not-cloneable`, in a sentence that begins with `what`. */
+/**
+ * A value as text. Throws `too-large` or `not-cloneable`, in a sentence that begins with `what`.
+ */
 export function encode(value: unknown, what: string, maxBytes: number): string {
   let text: string;
   try {

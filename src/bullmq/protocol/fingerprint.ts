@@ -3,8 +3,8 @@ import type { JobStatus } from '../options/job-options.js';
 import type { JobData } from './messages.js';
 
 /**
- * What Redis knows of a submitted job: its status and its fingerprint. The fingerprint is missing for
- * an unknown job, and where a server of release 0.1.0 has let it expire.
+ * What Redis knows of a submitted job: its status and its fingerprint. The fingerprint is missing
+ * for an unknown job, and where a server of release 0.1.0 has let it expire.
  */
 export type SubmittedState = readonly [status: JobStatus, fingerprint: string | null];
 
@@ -14,8 +14,9 @@ export function digest(value: unknown): string {
 }
 
 /**
- * The record of who submitted what, which tells a repeated `submit` from a conflict. Redis stores it
- * under the name `submission`, as four words: the task, the arguments, the retention and the operation.
+ * The record of who submitted what, which tells a repeated `submit` from a conflict. Redis stores
+ * it under the name `submission`, as four words: the task, the arguments, the retention and the
+ * operation.
  */
 export function writeFingerprint(
   { task, args, scope, retention }: Omit<JobData, 'deadline'>,

@@ -3,8 +3,8 @@ import { digest } from './fingerprint.js';
 const SUBMITTED_PREFIX = 'job-';
 
 /**
- * The id in BullMQ of a call's job. It begins with its caller's id, so that a server can answer even
- * a job whose data it cannot read.
+ * The id in BullMQ of a call's job. It begins with its caller's id, so that a server can answer
+ * even a job whose data it cannot read.
  */
 export function jobIdOf(callerId: string, serial: number): string {
   return `${callerId}.${serial}`;

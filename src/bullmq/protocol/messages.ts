@@ -13,7 +13,10 @@ import { decode, encode } from './codec.js';
 /** Jobs outlive releases: a later version must read this one, and answer its jobs in it. */
 export const VERSION = 1;
 
-/** The most arguments of a job. That is far more than a call has, and few enough to fit on the stack. */
+/**
+ * The most arguments of a job. That is far more than a call has, and few enough to fit on the
+ * stack.
+ */
 const MAX_ARGUMENTS = 10_000;
 
 function areHeaders(headers: unknown): boolean {
@@ -172,10 +175,14 @@ export function writeFailure(error: unknown, maxBytes: number): string {
   }
 }
 
-/** The errors that say that something cannot cross. These are sent however low the size limit is. */
+/**
+ * The errors that say that something cannot cross. These are sent however low the size limit is.
+ */
 const refusals = new WeakSet<Error>();
 
-/** Cuts a refusal's cause down to a name and a message, so that the refusal is small enough to send. */
+/**
+ * Cuts a refusal's cause down to a name and a message, so that the refusal is small enough to send.
+ */
 function shortened(refusal: Error, refused?: unknown): Error {
   const cause = isError(refused) ? refused : refusal.cause;
   if (isError(cause)) refusal.cause = summary(cause);

@@ -8,8 +8,8 @@ export type RunScript<Name> = <T>(name: Name, keys: string[], args: Argument[]) 
 /**
  * Teaches a client some Lua scripts. Each must be safe to run twice, because an answer may be lost.
  *
- * A full Redis refuses a script only if its first write takes memory. So a script that must work then
- * begins with a write that takes none, such as PEXPIRE or DEL.
+ * A full Redis refuses a script only if its first write takes memory. So a script that must work
+ * then begins with a write that takes none, such as PEXPIRE or DEL.
  */
 export function defineScripts<Name extends string>(
   client: Redis,

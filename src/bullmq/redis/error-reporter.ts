@@ -3,7 +3,10 @@ import type { OnError } from '../options/queue-options.js';
 /** An outage gives the same error at each try, so one message is reported once in this many ms. */
 const REPEAT_INTERVAL = 30_000;
 
-/** Returns a function that passes errors on to `owner`'s `onError`, without repeats. It never throws. */
+/**
+ * Returns a function that passes errors on to `owner`'s `onError`, without repeats. It never
+ * throws.
+ */
 export function createErrorReporter(owner: string, onError: OnError): (error: Error) => void {
   const reportedAt = new Map<string, number>();
   return (error) => {

@@ -17,8 +17,8 @@ export class QueueKeys {
   }
 
   /**
-   * The channel of replies and reports for a caller's id, or for the id of one of its jobs. A submitted
-   * job has no caller in its id, and so has a channel of its own.
+   * The channel of replies and reports for a caller's id, or for the id of one of its jobs. A
+   * submitted job has no caller in its id, and so has a channel of its own.
    */
   replyChannel(id: string): string {
     return `${this.#prefix}caller:${id.split('.', 1)[0]}`;

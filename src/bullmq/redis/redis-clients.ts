@@ -33,7 +33,10 @@ const FIXED: RedisOptions = {
 export class RedisClients {
   readonly #options: RedisOptions;
   readonly #onError: (error: Error) => void;
-  /** How long a connection may be silent. It is half of `maxOutage`, which leaves time to replace it. */
+  /**
+   * How long a connection may be silent. It is half of `maxOutage`, which leaves time to replace
+   * it.
+   */
   readonly #maxSilence: number;
   readonly #toPrimary: Redis[] = [];
   readonly #lifetime = new AbortController();
@@ -56,8 +59,8 @@ export class RedisClients {
     let droppedAt = -Infinity;
     const client = this.#connect(
       {
-        // After a failover the old primary stays up as a replica, and answers a write with READONLY.
-        // A new connection finds the new primary.
+        // After a failover the old primary stays up as a replica, and answers a write with
+        // READONLY. A new connection finds the new primary.
         reconnectOnError({ message }) {
           if (message.includes('READONLY') && performance.now() - droppedAt > MAX_BACKOFF) {
             droppedAt = performance.now();
@@ -128,7 +131,9 @@ export class RedisClients {
     if (!this.closed) this.#onError(this.withoutPassword(error));
   };
 
-  /** A copy of an error that is safe to show. ioredis attaches commands, and Redis may quote them. */
+  /**
+   * A copy of an error that is safe to show. ioredis attaches commands, and Redis may quote them.
+   */
   withoutPassword(error: unknown): Error {
     const { code, message }: NodeJS.ErrnoException = isError(error) ? error : new Error('Unknown');
     let text = (message || String(code)).replace(/,? with args beginning with.*/s, '');
@@ -165,8 +170,8 @@ export class RedisClients {
   }
 
   /**
-   * Listens to a Sentinel, and reconnects as soon as that names a new primary. The old one takes writes
-   * for some seconds more, and all of those are lost.
+   * Listens to a Sentinel, and reconnects as soon as that names a new primary. The old one takes
+   * writes for some seconds more, and all of those are lost.
    */
   #follow(sentinel: RedisOptions): void {
     // Neither its socket nor ioredis's timer for reconnecting may keep the process alive.

@@ -18,8 +18,8 @@ const SCRIPTS = {
 
 /**
  * The replies of a queue's jobs, as a caller reads them. A reply has a key of its own, which Redis
- * expires. BullMQ would keep a finished job until another finishes, and would copy its result into a
- * stream that every caller reads.
+ * expires. BullMQ would keep a finished job until another finishes, and would copy its result into
+ * a stream that every caller reads.
  */
 export class ReplyStore {
   readonly #client: Redis;
@@ -36,7 +36,10 @@ export class ReplyStore {
     return this.#client.get(this.#keys.reply(jobId));
   }
 
-  /** Replaces replies that were read by a short marker, which still keeps their jobs from running again. */
+  /**
+   * Replaces replies that were read by a short marker, which still keeps their jobs from running
+   * again.
+   */
   async shrink(jobIds: readonly string[]): Promise<void> {
     const keys = jobIds.map((jobId) => this.#keys.reply(jobId));
     await this.#run('shrinkReplies', keys, [DROPPED]);

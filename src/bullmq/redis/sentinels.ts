@@ -17,7 +17,9 @@ export function sentinelsOf(options: RedisOptions): RedisOptions[] {
   }));
 }
 
-/** The group that a switch is about. Its name, which may hold spaces, precedes two hosts and ports. */
+/**
+ * The group that a switch is about. Its name, which may hold spaces, precedes two hosts and ports.
+ */
 export function groupOf(announcement: string): string {
   return announcement.split(' ').slice(0, -4).join(' ');
 }

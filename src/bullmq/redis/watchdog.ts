@@ -21,7 +21,8 @@ export function watchSilence(
   let watched: Redis['stream'] | undefined;
   let bytesRead = 0;
   let silentChecks = 0;
-  // The limit doubles each time that it is exceeded. Otherwise a slow connection would never get through.
+  // The limit doubles each time that it is exceeded. Otherwise a slow connection would never get
+  // through.
   let factor = 1;
   const resetFactor = (): void => {
     factor = 1;

@@ -8,7 +8,9 @@ import type { Lock } from '../adapter/job-store.js';
 import type { RedisClients } from '../redis/redis-clients.js';
 import type { Locks } from './locks.js';
 
-/** How long a slot stays unused after it gave a job back, so that another server gets there first. */
+/**
+ * How long a slot stays unused after it gave a job back, so that another server gets there first.
+ */
 const DELAY_AFTER_RETURN = 50;
 
 /** For how long after passing a job on a server polls for jobs, and does not wait to be woken. */
@@ -68,7 +70,9 @@ export class FetchLoop {
     await Promise.all(this.#slots);
   }
 
-  /** Fills the free slots. It asks for twice as many jobs each time that it gets all it asked for. */
+  /**
+   * Fills the free slots. It asks for twice as many jobs each time that it gets all it asked for.
+   */
   async #keepFetching(): Promise<void> {
     let batchSize = 1;
     while (!this.#stopped) {

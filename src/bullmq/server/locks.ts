@@ -9,9 +9,9 @@ const CHECK_INTERVAL = 500;
 const CHECKS = 10;
 
 /**
- * The locks of one server. It renews those of the jobs that it works on, and puts strays back. A stray is a
- * job that Redis gave to this server in an answer that never came. Left alone, it would wait for
- * its lock to run out, and that would count as a crash.
+ * The locks of one server. It renews those of the jobs that it works on, and puts strays back. A
+ * stray is a job that Redis gave to this server in an answer that never came. Left alone, it would
+ * wait for its lock to run out, and that would count as a crash.
  */
 export class Locks {
   readonly #consumer: Consumer;
@@ -64,8 +64,8 @@ export class Locks {
   }
 
   /**
-   * A job's lock is also missing from `#held` just before and just after the server works on it. So a
-   * job counts as a stray only if it is missing at two checks in a row.
+   * A job's lock is also missing from `#held` just before and just after the server works on it. So
+   * a job counts as a stray only if it is missing at two checks in a row.
    */
   async #returnStrays(): Promise<void> {
     if (!this.#checksLeft) return;

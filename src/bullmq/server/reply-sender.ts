@@ -60,7 +60,8 @@ export class ReplySender {
 
   #publish(jobId: string, text: string): Promise<unknown> {
     const published = this.#commands.publish(this.#keys.replyChannel(jobId), `${jobId} ${text}`);
-    // Writes are gathered until the end of the turn, but the task may block this thread before then.
+    // Writes are gathered until the end of the turn, but the task may block this thread before
+    // then.
     this.#commands.stream?.uncork();
     return published;
   }

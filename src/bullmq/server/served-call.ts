@@ -37,11 +37,14 @@ export interface ServerActions {
  *
  * - With a `reply`, which holds the task's value or its error.
  * - `'aborted'`: its caller cancelled it, its time ran out, or the server is closing.
- * - `'full'` or `'closed'`: the server's context or dispatcher refused it, through no fault of the job.
+ * - `'full'` or `'closed'`: the server's context or dispatcher refused it, through no fault of the
+ *   job.
  */
 export type CallEnding = { readonly reply: string } | 'aborted' | 'full' | 'closed';
 
-/** A job as an ordinary call in the server's context, with its caller's id, attempt and time limit. */
+/**
+ * A job as an ordinary call in the server's context, with its caller's id, attempt and time limit.
+ */
 export class ServedCall {
   /** Whether the task has been handed to the server's dispatcher. */
   started = false;
@@ -49,7 +52,9 @@ export class ServedCall {
   readonly #settings: ServerSettings;
   readonly #server: ServerActions;
   #call: CallHandle | undefined;
-  /** A job can be cancelled before its call exists, so this is kept apart from the call's status. */
+  /**
+   * A job can be cancelled before its call exists, so this is kept apart from the call's status.
+   */
   #aborted = false;
   /** When Redis was last asked for the job's state, by `performance.now()`. */
   #checkedAt = 0;
@@ -105,9 +110,9 @@ export class ServedCall {
   }
 
   /**
-   * Says that the server is done with the job. `seen` is whether a caller has its outcome, or will get
-   * one from another run. A failure that no caller sees is unhandled, and then this returns a promise
-   * that resolves once it has been reported.
+   * Says that the server is done with the job. `seen` is whether a caller has its outcome, or will
+   * get one from another run. A failure that no caller sees is unhandled, and then this returns a
+   * promise that resolves once it has been reported.
    */
   answered(seen: boolean): Promise<void> | undefined {
     if (seen) this.#call?.markHandled();
@@ -196,8 +201,8 @@ export class ServedCall {
   }
 
   /**
-   * The core decides after OnFinally whether a failure is unhandled. Only `answered` tells whether a
-   * caller saw it, so OnFinally waits for that.
+   * The core decides after OnFinally whether a failure is unhandled. Only `answered` tells whether
+   * a caller saw it, so OnFinally waits for that.
    */
   #untilAnswered(): Promise<void> {
     const answered = new Promise<void>((resolve) => (this.#releaseOnFinally = resolve));

@@ -25,7 +25,9 @@ import { TaskRegistry } from './task-registry.js';
 /** How often a server looks for cancellations whose message it missed. */
 const POLL_INTERVAL = 1_000;
 
-/** The longest that a server waits before it gives back a job that it cannot run or has no room for. */
+/**
+ * The longest that a server waits before it gives back a job that it cannot run or has no room for.
+ */
 const MAX_HOLD = 250;
 
 /** A job's reply, or else how it goes back to the queue. */
@@ -42,7 +44,10 @@ export class Server {
   readonly #registry: TaskRegistry;
   readonly #consumer: Consumer;
   readonly #fetchLoop: FetchLoop;
-  /** The calls of the jobs that it has, with their ids in BullMQ. A job that lost its lock may have two. */
+  /**
+   * The calls of the jobs that it has, with their ids in BullMQ. A job that lost its lock may have
+   * two.
+   */
   readonly #running = new Map<ServedCall, string>();
   #closing: Promise<void> | undefined;
 
@@ -97,7 +102,7 @@ export class Server {
     return (this.#closing ??= this.#stop()).finally(stopTimer);
   }
 
-  /** @internal With this, Vue makes no proxy of it, which could not read private fields. */
+  /** @internal Vue makes no proxy of a tagged object. A proxy could not read its private fields. */
   get [Symbol.toStringTag](): string {
     return 'QueueServer';
   }
@@ -112,7 +117,8 @@ export class Server {
       publish: this.#replySender.reporter(job.id),
       recheck: () => this.#checkState(job.id, call).catch(this.#clients.reportError),
     });
-    // The call is listed before Redis is asked for its job's state, so that no cancellation is missed.
+    // The call is listed before Redis is asked for its job's state, so that no cancellation is
+    // missed.
     this.#running.set(call, job.id);
     const decision = await this.#serve(job, decoded, call);
     this.#running.delete(call);
@@ -164,11 +170,14 @@ export class Server {
       );
       this.close().catch(reportError);
     }
-    // A closing server gives back even a job that was cancelled or is late. The next server drops it.
+    // A closing server gives back even a job that was cancelled or is late. The next server drops
+    // it.
     return this.#closing ? 'put-back' : { reply: DROPPED };
   }
 
-  /** Delays the return of a job that has been taken before, since the other servers must be busy. */
+  /**
+   * Delays the return of a job that has been taken before, since the other servers must be busy.
+   */
   async #hold(takes: number, decision: Decision): Promise<Decision> {
     if (takes > 1) await this.#clients.sleep(backoff(takes - 2, MAX_HOLD));
     return decision;

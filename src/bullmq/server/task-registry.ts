@@ -11,7 +11,9 @@ const MAX_INTERVAL = 1_000;
 /** How long the list outlives its last server. */
 const LIST_LIFE = 4_000;
 
-/** A longer `maxOutage` counts as this long here. A silent connection is replaced well before then. */
+/**
+ * A longer `maxOutage` counts as this long here. A silent connection is replaced well before then.
+ */
 const MAX_OUTAGE = 10_000;
 
 /** How long a server that has just started waits for those that were started with it. */
@@ -69,7 +71,10 @@ export class TaskRegistry {
     await this.#list.remove(this.#entry).catch(this.#clients.reportError);
   }
 
-  /** Whether this server's announcement is late. Whatever held it up may have held up the others too. */
+  /**
+   * Whether this server's announcement is late. Whatever held it up may have held up the others
+   * too.
+   */
   get #overdue(): boolean {
     return performance.now() - this.#announcedAt > this.#lease / 2;
   }

@@ -19,7 +19,9 @@ export interface AttemptOwner {
   readonly caller: Caller;
   /** The number of the current attempt. */
   readonly attempt: number;
-  /** The call's plan, until the call has ended. The attempt's children read their parent's from it. */
+  /**
+   * The call's plan, until the call has ended. The attempt's children read their parent's from it.
+   */
   readonly plan: unknown;
   timeoutError(ms: number): Error;
   /** Takes the value of a Main that ran on this thread. It is `late` if its attempt had ended. */
@@ -27,7 +29,9 @@ export interface AttemptOwner {
   takeOutcome(outcome: Outcome): void;
 }
 
-/** One run of Main: its time limit, its signal and its one outcome. Dispatchers see it as a `Job`. */
+/**
+ * One run of Main: its time limit, its signal and its one outcome. Dispatchers see it as a `Job`.
+ */
 export class Attempt implements AttemptHandle {
   readonly fn: AnyFunction;
   args: readonly unknown[];
@@ -39,7 +43,8 @@ export class Attempt implements AttemptHandle {
   #timeoutAt: number | undefined;
   #stopTimer: (() => void) | undefined;
 
-  // Most attempts never have the fields below. With `declare` they take no memory until they are set.
+  // Most attempts never have the fields below. With `declare` they take no memory until they are
+  // set.
   /** The error that `abort` ended the attempt with. */
   declare abortReason?: Error;
   /** Whether Main must not run again after this attempt. */

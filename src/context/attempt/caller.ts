@@ -8,7 +8,9 @@ export interface Caller {
   readonly id: string;
   readonly name: string;
   readonly info: CallInfo & {
-    /** Puts `args` into `info.args` for an interceptor. Without `args`, it restores the given ones. */
+    /**
+     * Puts `args` into `info.args` for an interceptor. Without `args`, it restores the given ones.
+     */
     showArgs(args?: readonly unknown[]): void;
   };
   /** When the caller stops waiting, as `Date.now()` counts. */

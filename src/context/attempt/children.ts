@@ -29,8 +29,8 @@ export class Children {
   }
 
   /**
-   * Resolves after the last child's OnFinally, and returns nothing if that is over. Call it only once
-   * the attempt has ended, when no more children can be added.
+   * Resolves after the last child's OnFinally, and returns nothing if that is over. Call it only
+   * once the attempt has ended, when no more children can be added.
    */
   finished(): Promise<void> | undefined {
     if (!this.#list.size) return;

@@ -82,7 +82,9 @@ export class CallGroup implements Caller, CallWork {
     if (this.attempt) call.notifyAttempt(this.attempt);
   }
 
-  /** Removes a call that has its outcome. If it was the last and Main still runs, Main is aborted. */
+  /**
+   * Removes a call that has its outcome. If it was the last and Main still runs, Main is aborted.
+   */
   stop(reason: Error | undefined, call: Call): void {
     this.#members.delete(call);
     if (call.result!.isOk()) this.#onAllFailed = undefined;
@@ -95,7 +97,8 @@ export class CallGroup implements Caller, CallWork {
 
   /** A caller that leaves a running Main does not wait for that Main's children. */
   childrenFinished(call: Call): Promise<void> | undefined {
-    // A cancelled joiner that has a parent may be a child of this very Main, and would wait for itself.
+    // A cancelled joiner that has a parent may be a child of this very Main, and would wait for
+    // itself.
     const mayBeOwnChild = call !== this.#first && call.parentId && call.abortReason;
     return this.ended && !mayBeOwnChild ? this.#run?.childrenFinished(call) : undefined;
   }

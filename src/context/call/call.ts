@@ -244,7 +244,9 @@ export class Call implements Caller, CallHandle {
     fire(this.beforeHandlersListeners);
   }
 
-  /** Drops the arguments and options, which an operation that the user keeps would otherwise hold. */
+  /**
+   * Drops the arguments and options, which an operation that the user keeps would otherwise hold.
+   */
   finish(): void {
     this.finished = true;
     this.args = NONE;

@@ -93,7 +93,10 @@ export class Operation<T, E = Error> extends ResultAsync<T, E> {
     return this.#done.then(onResult);
   }
 
-  /** @internal neverthrow's iterator is for `safeTry`. In `for await` it would silently give nothing. */
+  /**
+   * @internal neverthrow's iterator is for `safeTry`. In `for await` it would silently give
+   * nothing.
+   */
   override [Symbol.asyncIterator](): ReturnType<ResultAsync<T, E>[typeof Symbol.asyncIterator]> {
     const iterator = super[Symbol.asyncIterator]();
     const next = iterator.next.bind(iterator);
@@ -107,7 +110,9 @@ export class Operation<T, E = Error> extends ResultAsync<T, E> {
     return iterator;
   }
 
-  /** @internal A log shows only these fields of an operation, since its arguments may be secrets. */
+  /**
+   * @internal A log shows only these fields of an operation, since its arguments may be secrets.
+   */
   toJSON(): object {
     return { id: this.id, name: this.name, status: this.status };
   }
@@ -117,7 +122,7 @@ export class Operation<T, E = Error> extends ResultAsync<T, E> {
     return this.toJSON();
   }
 
-  /** @internal With this, Vue makes no proxy of it, which could not read private fields. */
+  /** @internal Vue makes no proxy of a tagged object. A proxy could not read its private fields. */
   get [Symbol.toStringTag](): string {
     return 'Operation';
   }

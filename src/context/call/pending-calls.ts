@@ -30,7 +30,8 @@ export class PendingCalls {
 
   /**
    * Whether a new call with this parent is refused, because this context or one above it is closed.
-   * A closed context still lets in the descendants of its own calls, so that those calls can finish.
+   * A closed context still lets in the descendants of its own calls, so that those calls can
+   * finish.
    */
   refuses(parent: Ancestor | undefined): boolean {
     if (this.#closed && !this.#ownsAny(parent)) return true;
@@ -65,7 +66,9 @@ export class PendingCalls {
     this.#parent?.leave(isIdle ? this : undefined);
   }
 
-  /** Runs `task` on a later turn, or sooner if the context closes, since the process may then exit. */
+  /**
+   * Runs `task` on a later turn, or sooner if the context closes, since the process may then exit.
+   */
   soon(task: () => void): void {
     const nodes: ListNode<unknown>[] = [];
     const run = (): void => {

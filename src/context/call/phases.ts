@@ -10,8 +10,8 @@ import { reportIfUnhandled } from './unhandled.js';
 //
 // The chain of promises begins inside `start`, so each step runs in that caller's
 // `AsyncLocalStorage` store, whoever ended the wait before it. An async function would do the same,
-// but would hold five more objects for each pending call. For the same reason each step gets its call
-// as `this`: a bound function is smaller than a closure.
+// but would hold five more objects for each pending call. For the same reason each step gets its
+// call as `this`: a bound function is smaller than a closure.
 
 /**
  * Runs Main, which ends with its outcome, or sooner with a cancellation, a timeout or a refusal.

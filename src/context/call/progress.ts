@@ -21,7 +21,8 @@ export function deliverProgress(call: Call): Report {
         await new Promise<void>((resolve) => (wake = resolve));
         continue;
       }
-      // A call or an attempt that was aborted should end promptly, so its waiting reports are dropped.
+      // A call or an attempt that was aborted should end promptly, so its waiting reports are
+      // dropped.
       if (!call.abortReason && !report.from.abortReason) {
         await runHandler(call, 'onProgress', call.options.onProgress, report.value);
       }

@@ -20,8 +20,8 @@ export function watchReturned<Where>(
 
 /**
  * A handler such as `() => api.refresh()` returns an operation. Awaiting that marks its failure as
- * handled, so the failure would be lost unless it were thrown here. A cancellation is no failure, and
- * the call's own error has been told already.
+ * handled, so the failure would be lost unless it were thrown here. A cancellation is no failure,
+ * and the call's own error has been told already.
  */
 function throwIfErr({ result }: Call, returned: unknown): void {
   if (!isResult(returned) || returned.isOk() || isCancelled(returned.error)) return;

@@ -22,11 +22,14 @@ export function reportIfUnhandled(handle: CallHandle, error: unknown): void {
   };
   const inOwnStore = captureStore();
   const reportSoon = (): void => settings.pending.soon(() => inOwnStore(report));
-  // The macrotask counts from the end of OnFinally, which is when someone in `wait()` can first look.
+  // The macrotask counts from the end of OnFinally, which is when someone in `wait()` can first
+  // look.
   call.onFinish(reportSoon);
 }
 
-/** Resolves when the report of an unhandled failure is due. Returns nothing if there will be none. */
+/**
+ * Resolves when the report of an unhandled failure is due. Returns nothing if there will be none.
+ */
 export function unhandledReported(handle: CallHandle): Promise<void> | undefined {
   const call = handle as Call;
   if (call.handled || call.result?.isOk()) return;
@@ -34,8 +37,8 @@ export function unhandledReported(handle: CallHandle): Promise<void> | undefined
 }
 
 /**
- * Puts off the report of a call's failure until `dependent` has ended. If `takesOver` then says that
- * the dependent's outcome passes that failure on, the failure counts as handled.
+ * Puts off the report of a call's failure until `dependent` has ended. If `takesOver` then says
+ * that the dependent's outcome passes that failure on, the failure counts as handled.
  */
 export function deferUnhandled(
   handle: CallHandle,

@@ -28,7 +28,9 @@ export interface InternalOptions {
   readonly dispatcher?: InternalDispatcher | undefined;
   /** The call takes no slot of the context's `concurrency`. */
   readonly skipLimit?: boolean | undefined;
-  /** The context's interceptors, `timeout`, `totalTimeout` and `retry` do not apply. Its hooks do. */
+  /**
+   * The context's interceptors, `timeout`, `totalTimeout` and `retry` do not apply. Its hooks do.
+   */
   readonly skipDefaults?: boolean | undefined;
   /** The call is an action: it succeeds with `undefined`, whatever Main's value is. */
   readonly dropsValue?: boolean | undefined;
@@ -51,8 +53,8 @@ export interface InternalOptions {
   /** Gives the arguments of each retry, before the interceptors. What it throws fails the call. */
   readonly retryArgs?: (() => readonly unknown[]) | undefined;
   /**
-   * Gets the value that the call is about to succeed with, after the `output` schema. What it throws
-   * fails the call, and is not retried.
+   * Gets the value that the call is about to succeed with, after the `output` schema. What it
+   * throws fails the call, and is not retried.
    */
   readonly beforeSuccess?: ((value: unknown) => void) | undefined;
 }

@@ -56,8 +56,8 @@ interface MainRequest {
 /**
  * One attempt on its way through the context's interceptors.
  *
- * Many interceptors return the very promise that `next` gave them. That promise is then handed to the
- * next one out as it is, so a chain of those costs one promise in all.
+ * Many interceptors return the very promise that `next` gave them. That promise is then handed to
+ * the next one out as it is, so a chain of those costs one promise in all.
  */
 export class Interception {
   readonly #run: Run;

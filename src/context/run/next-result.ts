@@ -1,6 +1,8 @@
 import { fromThrown, fromValue, isThenable, type Outcome } from '../../outcome.js';
 
-/** What a call of `next` gives: the promise that the interceptor sees, and the outcome behind it. */
+/**
+ * What a call of `next` gives: the promise that the interceptor sees, and the outcome behind it.
+ */
 export class NextResult {
   outcome: Outcome | undefined;
   #resolve!: (value: unknown) => void;

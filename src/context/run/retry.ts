@@ -62,8 +62,8 @@ function backoff(attempt: number): number {
 }
 
 /**
- * Decides whether the attempt that has just failed, which was the run's `attempt`th, is tried again.
- * Resolves `true` after the delay if it is, and `false` at once if not.
+ * Decides whether the attempt that has just failed, which was the run's `attempt`th, is tried
+ * again. Resolves `true` after the delay if it is, and `false` at once if not.
  */
 export async function waitForRetry(
   run: Run,

@@ -62,7 +62,9 @@ export class Run implements AttemptOwner {
     if (plan.options.onDiscard) this.onDiscard = plan.options.onDiscard;
   }
 
-  /** Whether Main must not run again: its last attempt said so, or has read a stream it was given. */
+  /**
+   * Whether Main must not run again: its last attempt said so, or has read a stream it was given.
+   */
   get cannotRepeat(): boolean {
     if (!this.last) return false;
     return this.last.isFinal ?? !!this.streamWasRead?.();
@@ -129,7 +131,9 @@ export class Run implements AttemptOwner {
     else this.caller.accept(outcome);
   }
 
-  /** This awaits only an async schema. A microtask for any other would let a later call go first. */
+  /**
+   * This awaits only an async schema. A microtask for any other would let a later call go first.
+   */
   #startWithInput(input: Schema | readonly Schema[], args: readonly unknown[]): void {
     const fail = (thrown: unknown): void => this.caller.accept(fromThrown(thrown));
     try {
@@ -144,8 +148,8 @@ export class Run implements AttemptOwner {
     const { interceptors } = this.plan!.settings;
     this.attempt = this.attempt ? this.attempt + 1 : this.#firstAttempt;
     this.caller.notifyAttempt(this.attempt);
-    // Interceptors, retry and schemas run the user's code after Main. They go on from a promise that
-    // is made here, which brings that code back into the caller's store.
+    // Interceptors, retry and schemas run the user's code after Main. They go on from a promise
+    // that is made here, which brings that code back into the caller's store.
     if (interceptors.length) {
       new Interception(this, interceptors).run(args, this.#conclude.bind(this, args));
     } else if (this.#retry || this.caller.checksValue) {
@@ -156,8 +160,8 @@ export class Run implements AttemptOwner {
   }
 
   /**
-   * Resolves with Main's outcome. But a success that comes in the caller's store goes straight to the
-   * caller, which saves a microtask, and then the promise never resolves.
+   * Resolves with Main's outcome. But a success that comes in the caller's store goes straight to
+   * the caller, which saves a microtask, and then the promise never resolves.
    */
   #runMain(args: readonly unknown[]): Promise<Outcome> {
     const { keepsStore } = this.plan!.settings.dispatcher;

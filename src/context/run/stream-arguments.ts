@@ -27,7 +27,9 @@ export function watchStreams(args: readonly unknown[]): (() => boolean) | undefi
   return () => streams.map(stateOf).join() !== before;
 }
 
-/** Whether a value is an object of no class. It may come from another realm, or have no prototype. */
+/**
+ * Whether a value is an object of no class. It may come from another realm, or have no prototype.
+ */
 function isPlainObject(value: unknown): value is object {
   if (!isObject(value)) return false;
   if (value.constructor === Object) return true;
@@ -39,7 +41,9 @@ function isStream(value: unknown): boolean {
   return isObject(value) && (value.pipe ?? value.getReader ?? value.bodyUsed) !== undefined;
 }
 
-/** What reading changes in a Node stream, a `form-data`, a `Request`, a `Response` or a web stream. */
+/**
+ * What reading changes in a Node stream, a `form-data`, a `Request`, a `Response` or a web stream.
+ */
 function stateOf(stream: Stream): unknown {
   try {
     if (stream.pipe) {

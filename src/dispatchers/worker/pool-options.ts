@@ -34,13 +34,17 @@ export interface WorkerPoolOptions {
   maxThreads?: number | undefined;
   /** Milliseconds after which an idle thread ends. 30,000 by default. */
   idleTimeout?: number | undefined;
-  /** Milliseconds that an aborted task may run on before its thread is replaced. 1,000 by default. */
+  /**
+   * Milliseconds that an aborted task may run on before its thread is replaced. 1,000 by default.
+   */
   terminateAfter?: number | undefined;
   /** Milliseconds that a new thread has to call `serveTasks`. 10,000 by default. */
   startTimeout?: number | undefined;
   /** Memory limits for each thread. Browsers have none, and ignore this. */
   resourceLimits?: ResourceLimits | undefined;
-  /** Gets the faults that concern no call, such as a crash between two. By default they are logged. */
+  /**
+   * Gets the faults that concern no call, such as a crash between two. By default they are logged.
+   */
   onError?: ((error: Error) => void) | undefined;
 }
 

@@ -30,8 +30,8 @@ export class WorkerPool implements Dispatcher {
   }
 
   /**
-   * Resolves once `minThreads` threads serve. Rejects with `worker-start` if one does not start, and
-   * with `closed` if the pool closes first.
+   * Resolves once `minThreads` threads serve. Rejects with `worker-start` if one does not start,
+   * and with `closed` if the pool closes first.
    *
    * @example
    * ```ts
@@ -62,7 +62,7 @@ export class WorkerPool implements Dispatcher {
     });
   }
 
-  /** @internal With this, Vue makes no proxy of it, which could not read private fields. */
+  /** @internal Vue makes no proxy of a tagged object. A proxy could not read its private fields. */
   get [Symbol.toStringTag](): string {
     return 'WorkerPool';
   }

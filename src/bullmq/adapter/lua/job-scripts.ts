@@ -7,13 +7,16 @@ const MAX_EVENTS = 10_000;
 /** How far from either end of the queue a withdrawn job is looked for. */
 const MAX_SEARCH = 1_000;
 
-/** Our Lua scripts that read or change BullMQ's keys. `defineScripts` has the rules that they follow. */
+/**
+ * Our Lua scripts that read or change BullMQ's keys. `defineScripts` has the rules that they
+ * follow.
+ */
 export const JOB_SCRIPTS = {
   // Stores each job's reply, deletes the job, and tells its caller.
   //
   // KEYS: events, active, stalled, then each job and its reply.
-  // ARGV: whether a full Redis may refuse this, the longest retention, then for each job its id, token,
-  // reply, retention and channel, and if it was submitted, when that was.
+  // ARGV: whether a full Redis may refuse this, the longest retention, then for each job its id,
+  // token, reply, retention and channel, and if it was submitted, when that was.
   // Gives 0 for each failure that no caller listens for, and more than 0 for every other reply.
   //
   // A job that has meanwhile gone back to the queue, or to another server, is not deleted here. The
@@ -59,9 +62,10 @@ export const JOB_SCRIPTS = {
   // ARGV: the prefix of BullMQ's keys, retention, reply, channel, then each job's id and reason.
   // Gives 1 if cancelled jobs are left at an end of the queue, and then it should be run again.
   //
-  // A job that stays gets the field `cancelled`, and the stored reply stops one that Redis has not yet
-  // received. BullMQ's own removal searches the whole list, which is quadratic for many jobs. So here a
-  // job that is far from both ends only loses its data, and is deleted when it comes to an end.
+  // A job that stays gets the field `cancelled`, and the stored reply stops one that Redis has not
+  // yet received. BullMQ's own removal searches the whole list, which is quadratic for many jobs.
+  // So here a job that is far from both ends only loses its data, and is deleted when it comes to
+  // an end.
   withdrawJobs: `
     local wait, delayed, events, prefix = KEYS[1], KEYS[2], KEYS[3], ARGV[1]
     redis.call('PEXPIRE', events, ARGV[2])

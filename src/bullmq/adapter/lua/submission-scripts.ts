@@ -1,12 +1,13 @@
 import { JOB_SCRIPTS } from './job-scripts.js';
 
 /**
- * Defines `stateOf`, which gives a submitted job's status and fingerprint. The status is `'waiting'`
- * for any unfinished job.
+ * Defines `stateOf`, which gives a submitted job's status and fingerprint. The status is
+ * `'waiting'` for any unfinished job.
  *
- * An id is taken while it has a job or a reply. The fingerprint is the job's field `submission`, and
- * after the job's end a key that expires with the reply. A server of release 0.1.0 does not write that
- * key. So it is written at the submission too, with the expiry of a job that ends as soon as it is due.
+ * An id is taken while it has a job or a reply. The fingerprint is the job's field `submission`,
+ * and after the job's end a key that expires with the reply. A server of release 0.1.0 does not
+ * write that key. So it is written at the submission too, with the expiry of a job that ends as
+ * soon as it is due.
  */
 const STATE_OF = `
   local ENDINGS = { ok = 'succeeded', dropped = 'cancelled' }
@@ -78,9 +79,10 @@ export const SUBMISSION_SCRIPTS = {
   // Cancels a submitted job.
   //
   // KEYS: as for withdrawJobs, with one job.
-  // ARGV: the prefix of BullMQ's keys, the reply, the servers' channel, the job's id and its channel.
-  // Gives 1 if this withdrawal has ended the job, and then the job's retention if withdrawJobs should be
-  // run again, or else 0.
+  // ARGV: the prefix of BullMQ's keys, the reply, the servers' channel, the job's id and its
+  // channel.
+  // Gives 1 if this withdrawal has ended the job, and then the job's retention if withdrawJobs
+  // should be run again, or else 0.
   withdrawSubmitted: `${STATE_OF}
     local function withdraw(ARGV) ${JOB_SCRIPTS.withdrawJobs}
     end

@@ -10,7 +10,10 @@ import { conflictError, type JobRequest } from './requests.js';
 
 const UNFINISHED: readonly JobStatus[] = ['delayed', 'waiting', 'running'];
 
-/** One wait for a submitted job. It subscribes before it asks for the job, so that it misses no reply. */
+/**
+ * One wait for a submitted job. It subscribes before it asks for the job, so that it misses no
+ * reply.
+ */
 export class AttachRequest implements JobRequest {
   readonly kind = 'attach';
   readonly job: AttemptHandle;
@@ -22,7 +25,10 @@ export class AttachRequest implements JobRequest {
   readonly #id: string;
   readonly #task: string;
   readonly #maxBytes: number;
-  /** The fingerprint of the awaited job. Its id may be used again after its retention, by another job. */
+  /**
+   * The fingerprint of the awaited job. Its id may be used again after its retention, by another
+   * job.
+   */
   #fingerprint: string | null = null;
   /** Messages wait here until it is known that the job with this id is the awaited one. */
   #held: string[] | undefined = [];
@@ -58,8 +64,9 @@ export class AttachRequest implements JobRequest {
 
   /** Takes what Redis says of the job. Rejects if its reply cannot be fetched. */
   async onState([status, fingerprint]: SubmittedState, connection: QueueConnection): Promise<void> {
-    if (fingerprint && this.#fingerprint && fingerprint !== this.#fingerprint)
+    if (fingerprint && this.#fingerprint && fingerprint !== this.#fingerprint) {
       return this.#failAsUnknown();
+    }
     if (fingerprint && !this.#fingerprint && !isOfTask(fingerprint, this.#task)) {
       return this.#end(err(conflictError(this.#id, 'another task')));
     }

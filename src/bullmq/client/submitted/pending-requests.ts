@@ -12,7 +12,9 @@ import type { JobRequest } from './requests.js';
 /** The requests that are under way for one job. */
 interface RequestsForJob {
   readonly submits: Set<JobRequest>;
-  /** The other requests, which are held back until `submits` is empty, so that they find the job. */
+  /**
+   * The other requests, which are held back until `submits` is empty, so that they find the job.
+   */
   readonly held: Set<JobRequest>;
   readonly attaches: Set<AttachRequest>;
 }
@@ -20,7 +22,10 @@ interface RequestsForJob {
 /** The calls of `submit` whose job was sent, by this attempt or an earlier one. */
 const sentSubmits = new WeakSet<CallInfo>();
 
-/** Sends the requests about submitted jobs, over a connection of its own, and keeps them until they end. */
+/**
+ * Sends the requests about submitted jobs, over a connection of its own, and keeps them until they
+ * end.
+ */
 export class PendingRequests {
   readonly #settings: QueueSettings;
   readonly #connector: Connector;
@@ -28,7 +33,9 @@ export class PendingRequests {
   readonly #byJob = new Map<string, RequestsForJob>();
   readonly #attaches = new Set<AttachRequest>();
   readonly #pollCursor = new PollCursor(this.#attaches);
-  /** One outbox for each kind of request, since a Redis that refuses one kind may take the others. */
+  /**
+   * One outbox for each kind of request, since a Redis that refuses one kind may take the others.
+   */
   readonly #outboxes = new Map<JobRequest['kind'], Outbox<JobRequest>>();
   #connection: QueueConnection | undefined;
   /** Set once no more requests are taken. It resolves `close`. */

@@ -27,7 +27,10 @@ const REQUESTS = { status: statusRequest, withdraw: withdrawRequest };
 
 type Started = Operation<unknown, unknown>;
 
-/** Starts the calls of `submit`, `attach`, `status` and `withdraw`, whose Main is a request to Redis. */
+/**
+ * Starts the calls of `submit`, `attach`, `status` and `withdraw`, whose Main is a request to
+ * Redis.
+ */
 export class RequestCalls {
   readonly #pendingRequests: PendingRequests;
   readonly #maxBytes: number;

@@ -57,7 +57,10 @@ export function submitRequest(
   };
 }
 
-/** Redis's clock was read at some unknown moment of a round trip. The job is late by that, never early. */
+/**
+ * Redis's clock was read at some unknown moment of a round trip. The job is late by that, never
+ * early.
+ */
 function scheduleOf(due: Due, { now, askedAt }: RedisTime): Schedule {
   const delay = 'date' in due ? due.date - now : Math.ceil(due.moment - askedAt) + 1;
   return { timestamp: now, delay: Math.max(delay, 0) };

@@ -26,7 +26,7 @@ export const browserClock: Clock = {
 
   nextTurn(callback) {
     if (!turnListeners) {
-      // Next's edge build warns of the bare name.
+      // Next's edge build warns of `MessageChannel` unless it is read from `globalThis`.
       channel ??= new globalThis.MessageChannel();
       channel.port1.onmessage = turn;
       channel.port2.postMessage(0);

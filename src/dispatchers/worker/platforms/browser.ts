@@ -66,7 +66,7 @@ export const browser: Platform = {
 
   sendHandshake() {
     if (!scope.WorkerGlobalScope) return;
-    // Next's edge build warns of the bare name.
+    // Next's edge build warns of `MessageChannel` unless it is read from `globalThis`.
     const { port1, port2 } = new globalThis.MessageChannel();
     scope.postMessage({ invocables: PROTOCOL, port: port2 } satisfies Handshake, [port2]);
     return port1;

@@ -11,7 +11,7 @@ export interface Clock {
   nextTurn(callback: () => void): void;
 }
 
-/** A timer takes a longer delay to mean "at once". This one is 24 days, and stands for never. */
+/** The longest delay of a timer, about 24 days. A longer one would fire at once. */
 export const LONGEST_DELAY = 2 ** 31 - 1;
 
 /** Resolves when `promise` does, or after `ms`. */

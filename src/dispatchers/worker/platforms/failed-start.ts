@@ -12,7 +12,7 @@ export function watchStart(): () => void {
   if (!('DedicatedWorkerGlobalScope' in globalThis)) return () => {};
   let watching = true;
   const report = (event: PromiseRejectionEvent): void =>
-    // A turn later, when the worker's own listeners have had their say.
+    // This waits a turn, since one of the worker's own listeners may handle the rejection.
     browserClock.nextTurn(() => {
       if (!watching || event.defaultPrevented) return;
       const cause = serialize(fromThrown(event.reason)._unsafeUnwrapErr()).serialized;

@@ -13,7 +13,8 @@ export function flusherOf(stream: NodeJS.WriteStream): () => void {
         stopWaiting = undefined;
         done();
       };
-      send(chunks, (stopWaiting = taken));
+      stopWaiting = taken;
+      send(chunks, taken);
     };
   }
   return () => stopWaiting?.();

@@ -1,6 +1,7 @@
 /**
  * Returns a function that runs work outside every `AsyncLocalStorage` store. A thread or a timer
- * keeps the stores that it was made in, and would so keep some request's data for as long as it lives.
+ * keeps the stores that it was made in, and would so keep some request's data for as long as it
+ * lives.
  *
  * Node has no call for this, and a pool may itself be made within a request. But an `AsyncResource`
  * holds its stores under symbols, beside its ids, which are numbers. A runtime that holds them in

@@ -17,7 +17,7 @@ export function createNodePlatform(process: NodeJS.Process): Platform {
   const outsideStores = storeFreeRunner(process);
   const clock = createNodeClock(process, isNodeItself);
 
-  /** Deno hands over a web port, which holds the process anew after each message. */
+  /** Deno hands over a web port, which keeps the process alive anew after each message. */
   function keepUnreferenced(port: MessagePort & { ref?(): void; unref?(): void }): void {
     const release = (): void =>
       clock.nextTurn(() => {
@@ -30,10 +30,13 @@ export function createNodePlatform(process: NodeJS.Process): Platform {
 
   let turnsLeft = 0;
   function turn(): void {
-    if (--turnsLeft) clock.nextTurn(turn);
+    turnsLeft--;
+    if (turnsLeft) clock.nextTurn(turn);
   }
 
-  /** Holds the process for one whole turn, in which output that came with a result is read. */
+  /**
+   * Keeps the process alive for one whole turn, in which output that came with a result is read.
+   */
   function linger(): void {
     if (!turnsLeft) clock.nextTurn(turn);
     turnsLeft = 2;
@@ -87,8 +90,10 @@ export function createNodePlatform(process: NodeJS.Process): Platform {
       return {
         post: (message, moved) => port.postMessage(message, moved as WorkerThreads.Transferable[]),
         listen(onMessage, onUnreadable) {
-          port.on('message', (deliver = onMessage) as (message: unknown) => void);
-          port.on('messageerror', (unreadable = onUnreadable));
+          deliver = onMessage;
+          unreadable = onUnreadable;
+          port.on('message', onMessage as (message: unknown) => void);
+          port.on('messageerror', onUnreadable);
           if (side === 'pool') port.unref();
         },
         poll() {

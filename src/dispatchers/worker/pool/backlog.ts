@@ -7,7 +7,7 @@ export class Backlog {
   size = 0;
   readonly #hasWorkerModule: boolean;
   readonly #onShrink: () => void;
-  /** An array and an index, since a linked list would cost an object for each job. */
+  /** The jobs wait in an array from index `#next`. A linked list would cost an object for each. */
   #jobs: (Job | undefined)[] = [];
   #next = 0;
   /** Tasks that were looked at or taken back. They come before `#jobs`, and the oldest is last. */
@@ -26,7 +26,7 @@ export class Backlog {
   }
 
   putBack(returned: readonly Task[]): void {
-    // One abort can set off another, which takes back a task whose own `onAbort` is yet to come.
+    // One abort can set off another, so a task may come back whose job has just ended.
     const tasks = returned.filter(({ job }) => !job.ended);
     if (!tasks.length) return;
     for (const { job } of tasks) job.onAbort = this.#onAbort;
@@ -79,9 +79,13 @@ export class Backlog {
     this.#onShrink();
   };
 
-  /** Sweeps once most of what is held is spent, so that memory follows `size`. */
+  /**
+   * Counts one job less. Once most entries are stale, it drops those, so that memory follows
+   * `size`.
+   */
   #shrink(): void {
-    if (--this.size * 4 >= this.#jobs.length + this.#front.length) return;
+    this.size--;
+    if (this.size * 4 >= this.#jobs.length + this.#front.length) return;
     this.#jobs = this.#jobs.slice(this.#next).filter((job) => !job!.ended);
     this.#front = this.#front.filter(({ job }) => !job.ended);
     this.#next = 0;

@@ -5,12 +5,16 @@ import type { Batch, ToThread } from '../wire/protocol.js';
 import { SharedResults } from '../wire/shared-results.js';
 import type { Task } from './task.js';
 
-/** A thread holds about this much work, which bounds how far a task can fall out of order. */
+/**
+ * A thread is sent about this many ms of work, which bounds how far a task can fall out of order.
+ */
 const AHEAD_MS = 4;
 
-/** The tasks that one thread holds, their tickets, and the memory shared with it about them. */
+/**
+ * The tasks that were sent to one thread, and the memory that the pool shares with it about them.
+ */
 export class InFlightTasks {
-  /** Sent and not answered, oldest first. */
+  /** The tasks that were sent and have not been answered, oldest first. */
   tasks: Task[] = [];
   readonly sharedResults: SharedResults | undefined;
   readonly #claims: Claims | undefined;
@@ -31,7 +35,7 @@ export class InFlightTasks {
     const fitting = Math.floor(((this.#claims?.rate ?? 0) * AHEAD_MS) / 1000);
     const most = Math.max(1, Math.min(fitting, MAX_IN_FLIGHT));
     if (!this.tasks.length) return most;
-    // Tickets that were taken back leave gaps, so count from the oldest that is held.
+    // Tasks that were taken back leave gaps in the ids, so this counts from the oldest one's id.
     const span = protocol.taskIdsBetween(this.tasks[0]!.taskId, this.#lastTaskId) + 1;
     return span * 2 <= most ? most - span : 0;
   }
@@ -41,12 +45,13 @@ export class InFlightTasks {
     return !!this.#claims?.announced;
   }
 
-  /** Gives each task a ticket, and returns the message that carries them. */
+  /** Gives each task an id, and returns the message that carries them. */
   offer(tasks: readonly Task[]): Batch {
     const batch: Batch = [protocol.RUN, protocol.nextTaskId(this.#lastTaskId)];
     for (const task of tasks) {
       const { code, serializedArgs, job } = task;
-      task.taskId = this.#lastTaskId = protocol.nextTaskId(this.#lastTaskId);
+      this.#lastTaskId = protocol.nextTaskId(this.#lastTaskId);
+      task.taskId = this.#lastTaskId;
       this.#claims?.offer(task.taskId);
       if (serializedArgs) batch.push(code, protocol.ARGS_SERIALIZED, serializedArgs);
       else batch.push(code, job.args.length, ...job.args);
@@ -54,7 +59,10 @@ export class InFlightTasks {
     return batch;
   }
 
-  /** A thread answers in order, so a ticket that is not the oldest has been forgotten. */
+  /**
+   * The task that a thread's message is about. A thread answers in order, so that is the oldest or
+   * none.
+   */
   running(taskId: number): Task | undefined {
     return this.tasks[0]?.taskId === taskId ? this.tasks[0] : undefined;
   }
@@ -73,10 +81,12 @@ export class InFlightTasks {
   /** Takes back up to `most` of the oldest tasks that have not begun. The very first one stays. */
   takeOldest(most: number): Task[] {
     const taken: Task[] = [];
-    this.tasks = this.tasks.filter((task, index) => {
-      const takes = index && taken.length < most && this.#claim(task);
-      return !takes || !taken.push(task);
+    const kept: Task[] = [];
+    this.tasks.forEach((task, index) => {
+      if (index > 0 && taken.length < most && this.#claim(task)) taken.push(task);
+      else kept.push(task);
     });
+    this.tasks = kept;
     return taken;
   }
 
@@ -97,7 +107,9 @@ export class InFlightTasks {
     for (const task of this.tasks.splice(0).reverse()) {
       const unread = this.#claim(task) && task.taskId !== this.#claims!.announced;
       const intact = unread && !task.transfers?.moved.size;
-      if (!task.job.ended) (intact ? notStarted : lost).push(task);
+      if (task.job.ended) continue;
+      if (intact) notStarted.push(task);
+      else lost.push(task);
     }
     return { notStarted, lost };
   }

@@ -8,7 +8,9 @@ import type { Task } from './task.js';
 import { ThreadManager, type ThreadManagerConfig } from './thread-manager.js';
 import type { Thread, ThreadOwner } from './thread.js';
 
-/** A thread that has been silent for this long is on a long task, and loses those behind it. */
+/**
+ * A thread that is silent for this long is on a long task, so the tasks behind that are taken back.
+ */
 const LONG_TASK_MS = 10;
 
 /** How long a close with a time limit waits past it, for threads that were told to end. */
@@ -25,9 +27,9 @@ export class Scheduler implements ThreadOwner {
   readonly #clock: Clock;
   readonly #backlog: Backlog;
   readonly #threadManager: ThreadManager;
-  /** Told when no caller waits. */
+  /** These are called when no caller waits for the pool. */
   readonly #drainListeners: Listeners = new List();
-  /** Told when no aborted task runs either. */
+  /** These are called when no caller waits and no aborted task is still cleaning up. */
   readonly #idleListeners: Listeners = new List();
   #busy = false;
   #dueSoon = false;
@@ -61,7 +63,8 @@ export class Scheduler implements ThreadOwner {
     const clock = this.#clock;
     const { terminateAfter } = this.#config;
     const deadline = clock.now() + Math.max(0, ms) + terminateAfter;
-    // The limit is the user's, so their fake timers can bring it on. It also passes without them.
+    // Two timers run for `ms`: an ordinary one, which a user's fake timers can advance, and a real
+    // one.
     if (ms > 0) await raceTimer(clock, ms, waitForDrain(!this.#busy, this.#drainListeners, ms));
 
     this.#threadManager.stopStarting();
@@ -69,11 +72,8 @@ export class Scheduler implements ThreadOwner {
     await raceTimer(clock, terminateAfter, this.#whenIdle());
 
     // A thread that is blocked in native code cannot end until that returns.
-    await raceTimer(
-      clock,
-      Math.max(0, deadline - clock.now()) + ENDING_MS,
-      this.#threadManager.terminate(),
-    );
+    const left = Math.max(0, deadline - clock.now());
+    await raceTimer(clock, left + ENDING_MS, this.#threadManager.terminate());
   }
 
   onChange(): void {
@@ -101,10 +101,11 @@ export class Scheduler implements ThreadOwner {
   }
 
   #cancelAll(): void {
-    // Taken back first, so that none begins while the one before it is being cancelled.
+    // The tasks are taken back first, so that none begins while the one before it is being
+    // cancelled.
     for (const thread of this.#threads) this.#backlog.putBack(thread.takeBack());
-    const tasks = this.#threads.flatMap((thread) => thread.tasks.map(({ job }) => job));
-    for (const job of [...tasks, ...this.#backlog.clear()]) job.cancel();
+    const running = this.#threads.flatMap((thread) => thread.tasks.map(({ job }) => job));
+    for (const job of [...running, ...this.#backlog.clear()]) job.cancel();
   }
 
   /** Resolves once no caller waits and no aborted task runs. */
@@ -113,7 +114,7 @@ export class Scheduler implements ThreadOwner {
     return new Promise((resolve) => this.#idleListeners.add(resolve));
   }
 
-  /** In a microtask, so that the calls of a burst are sent together. */
+  /** Schedules in a microtask, so that the calls of a burst are sent together. */
   #scheduleSoon(): void {
     if (this.#dueSoon) return;
     this.#dueSoon = true;
@@ -130,8 +131,9 @@ export class Scheduler implements ThreadOwner {
       if (thread.idle || now - thread.activeAt < LONG_TASK_MS) available.push(thread);
       else if (thread.tasks.length > 1) this.#backlog.putBack(thread.takeBack());
     }
-    if (this.#backlog.size)
+    if (this.#backlog.size) {
       this.#distribute(available.sort((a, b) => a.tasks.length - b.tasks.length));
+    }
 
     // No task waits behind another while a thread is idle.
     while (this.#threads.some(isIdle) && (this.#backlog.size || this.#steal())) {
@@ -148,14 +150,15 @@ export class Scheduler implements ThreadOwner {
     if (!working) fire(this.#idleListeners);
   }
 
-  /** Deals tasks round the threads like cards, so that they begin in about their order of arrival. */
+  /** Gives tasks to the threads round-robin, so that they begin in about their order of arrival. */
   #distribute(threads: readonly Thread[]): void {
     const assignments = threads.map((thread) => ({
       thread,
       room: thread.room,
       tasks: [] as Task[],
     }));
-    for (let assigned = true; assigned;) {
+    let assigned = true;
+    while (assigned) {
       assigned = false;
       for (const { thread, room, tasks } of assignments) {
         const task = tasks.length < room ? this.#backlog.peek() : undefined;
@@ -183,12 +186,13 @@ export class Scheduler implements ThreadOwner {
   #countWaiting(): number {
     let waiting = this.#backlog.size;
     for (const thread of this.#threads) {
-      waiting += thread.starting ? -1 : Math.max(0, thread.tasks.length - 1);
+      if (thread.starting) waiting--;
+      else waiting += Math.max(0, thread.tasks.length - 1);
     }
     return waiting;
   }
 
-  /** With no thread left, the waiting calls fail. Otherwise those threads do the work. */
+  /** Fails the waiting calls after a failed start, unless other threads are left to run them. */
   #reportStartFailure(failure: Exit): void {
     if (this.#threads.length && this.#hasCallers()) return;
     // Threads that were started together fail together, and are one fault.

@@ -19,7 +19,7 @@ export interface Task {
   readonly transfers: Transfers | undefined;
   /** Whether it may be sent ahead, at the risk of being taken back and sent again. */
   readonly small: boolean;
-  /** Its number on the thread that holds it. */
+  /** Its id on the thread that it was last sent to. */
   taskId: number;
 }
 
@@ -45,7 +45,8 @@ function inlineCode(fn: AnyFunction | undefined, name: string): Code {
     );
   }
   // Closures made in a loop then share one object, which a batch holds only once.
-  return source === lastInline.source ? lastInline : (lastInline = { source });
+  if (source !== lastInline.source) lastInline = { source };
+  return lastInline;
 }
 
 function codeOf(fn: AnyFunction, hasWorkerModule: boolean): Code {
@@ -65,7 +66,7 @@ function scopeOf({ args, id, attempt, headers }: Job): ScopeRequest {
   return headers ? { at, id, attempt, headers } : { at, id, attempt };
 }
 
-/** `served` says whether the threads know tasks by name. Throws what the call should fail with. */
+/** Only threads with a worker module know tasks by name. Throws what the call should fail with. */
 export function prepareTask(job: Job, order: number, hasWorkerModule: boolean): Task {
   const code = codeOf(job.fn, hasWorkerModule);
   const task: Task = {

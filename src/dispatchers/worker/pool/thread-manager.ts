@@ -9,20 +9,30 @@ export interface ThreadManagerConfig extends ThreadConfig {
   readonly onError: (error: Error) => void;
 }
 
-/** A pool's threads: how many there are, whether they hold the process, and why one did not start. */
+/**
+ * A pool's threads: how many there are, whether they keep the process alive, and why one did not
+ * start.
+ */
 export class ThreadManager {
   threads: Thread[] = [];
-  /** Why a thread did not start. No other is tried until `giveUp`, or until a sound one is gone. */
+  /**
+   * Why a thread did not start. No other thread is started until `clearFailure` is called, or until
+   * a thread ends that had run a task.
+   */
   failure: Exit | undefined;
 
   readonly #config: ThreadManagerConfig;
   readonly #owner: ThreadOwner;
+  /** One promise for each thread that was told to end and has not yet. */
   readonly #ending = new Set<Promise<unknown>>();
   /** Those who wait in `ready`. */
   readonly #waiters: { resolve(): void; reject(error: Error): void }[] = [];
   /** Whether `ready` has told someone of `failure`. */
   #failureReported = false;
-  /** After a failure, `minThreads` is not made up until someone asks again. That would be a loop. */
+  /**
+   * After a failed start, `minThreads` is ignored until a call or `ready` needs a thread again.
+   * Otherwise the pool would start failing threads in an endless loop.
+   */
   #minThreadsSuspended = false;
   #closed = false;
   #holdsProcess = false;
@@ -33,13 +43,13 @@ export class ThreadManager {
     this.#owner = owner;
   }
 
-  /** Someone has begun to wait for the pool. */
+  /** Says that a call or `ready` has begun to wait for the pool. */
   wake(): void {
     this.#minThreadsSuspended = false;
     this.#holdProcess(true);
   }
 
-  /** Is answered by a later `update`. */
+  /** Resolves in a later `update`, once `minThreads` threads serve. */
   ready(): Promise<void> {
     this.wake();
     return new Promise((resolve, reject) => this.#waiters.push({ resolve, reject }));
@@ -62,7 +72,9 @@ export class ThreadManager {
     if (this.failure) this.#rejectWaiters(this.failure);
   }
 
-  /** Answers `ready` if the threads serve, and holds the process only while something waits. */
+  /**
+   * Resolves `ready` if the threads serve, and keeps the process alive only while something waits.
+   */
   update(working: boolean): void {
     if (this.#waiters.length && this.#hasMinimum()) {
       for (const waiter of this.#waiters.splice(0)) waiter.resolve();
@@ -77,19 +89,22 @@ export class ThreadManager {
     this.#ending.add(ended);
     void ended.then(() => this.#ending.delete(ended));
 
-    // This one did work, so the worker can load, and replacing it is no loop.
+    // This thread has run a task, so the worker's module can load, and another start may succeed.
     if (thread.hasRunTask) this.#forgetFailure(false);
     if (unreported && !thread.hasRunTask) this.failure ??= unreported;
     else if (unreported) this.#config.onError(crashError(unreported));
   }
 
-  /** Closes the matter of `failure`, until a later call or `ready` tries again. */
+  /** Reports `failure` if nobody has been told of it, and forgets it. A later call tries again. */
   clearFailure(reportedToCalls: boolean): void {
     this.#minThreadsSuspended = true;
     this.#forgetFailure(reportedToCalls);
   }
 
-  /** One timer for the pool, since setting one after every task would slow each round trip. */
+  /**
+   * Ends the threads that have been idle for `idleTimeout`. The pool has one timer for that, since
+   * setting one after every task would slow each round trip.
+   */
   retireIdle(): void {
     const { idleTimeout, minThreads, platform } = this.#config;
     if (this.#stopIdleTimer || this.#closed || this.threads.length <= minThreads) return;
@@ -135,8 +150,9 @@ export class ThreadManager {
   }
 
   #forgetFailure(reported: boolean): void {
-    if (this.failure && !reported && !this.#failureReported)
+    if (this.failure && !reported && !this.#failureReported) {
       this.#config.onError(startError(this.failure));
+    }
     this.failure = undefined;
     this.#failureReported = false;
   }

@@ -64,14 +64,15 @@ export class Thread {
     });
     this.#setTimer(config.startTimeout, () => {
       const late = `it did not call serveTasks within the startTimeout of ${config.startTimeout} ms`;
-      // If this thread was the one that was held up, the greeting is waiting to be read.
+      // If the pool's own thread was blocked, the handshake may have come and is read in the next
+      // turn.
       config.platform.clock.nextTurn(() => {
         if (this.starting) this.#exit({ cause: new Error(late) });
       });
     });
   }
 
-  /** Sent and not answered, oldest first. */
+  /** The tasks that were sent and have not been answered, oldest first. */
   get tasks(): readonly Task[] {
     return this.#inFlight.tasks;
   }
@@ -103,11 +104,11 @@ export class Thread {
     this.#native.keepAlive(alive);
   }
 
-  /** Only the first task may be large. */
+  /** Sends tasks as one batch. Only the first of them may be large. */
   send(tasks: readonly Task[]): void {
     const [first] = tasks as [Task];
     if (!first.small && tasks.length > 1) {
-      // It goes alone, so that no other is lost with it if the thread cannot read it.
+      // A large task goes alone, so that no other is lost with it if the thread cannot read it.
       this.send([first]);
       return this.send(tasks.slice(1));
     }
@@ -116,6 +117,7 @@ export class Thread {
       if (!first.small) this.#port!.post([protocol.LARGE_TASK, first.taskId]);
       this.#port!.post(batch, first.transfers && takeTransferList(first.transfers));
     } catch (cause) {
+      // Sending the tasks one by one shows which of them cannot be cloned.
       if (tasks.length === 1) first.job.reject(notCloneable('An argument', cause));
       else for (const task of tasks) this.send([task]);
       return;
@@ -136,7 +138,7 @@ export class Thread {
   /** Ends the thread, whatever it is doing. */
   terminate(unreported?: Exit): void {
     if (this.ended) return;
-    // Ending takes a moment, in which it must begin nothing.
+    // The thread takes a moment to end, and must begin no task meanwhile.
     this.#inFlight.clear();
     this.#clearTimer();
     this.#port?.close();
@@ -219,8 +221,10 @@ export class Thread {
   /** Takes the results that are next in line from shared memory. */
   #collect(): void {
     const { sharedResults } = this.#inFlight;
-    for (let task; (task = this.tasks[0]) && sharedResults?.has(task.taskId);) {
-      this.#release(task.taskId)!.resolve(sharedResults.take(task.taskId));
+    while (this.tasks.length) {
+      const { taskId } = this.tasks[0]!;
+      if (!sharedResults?.has(taskId)) return;
+      this.#release(taskId)!.resolve(sharedResults.take(taskId));
     }
   }
 
@@ -244,9 +248,12 @@ export class Thread {
     this.#owner.onChange();
   }
 
+  /** Reads up to `most` of the messages that wait, without returning to the event loop. */
   #poll(most: number): void {
     this.#polling = true;
-    for (let left = most; left > 0 && this.#port?.poll(); left--);
+    for (let read = 0; read < most; read++) {
+      if (!this.#port?.poll()) break;
+    }
     this.#collect();
     this.#polling = false;
   }
@@ -273,7 +280,7 @@ export class Thread {
     if (task !== this.tasks.at(-1)) return;
     this.#abandoned = task;
     const replace = (): void => {
-      // A result may be two messages.
+      // A large result is two messages: its announcement and itself.
       this.#poll(2 * this.tasks.length);
       if (this.#abandoned !== task) return this.#owner.onChange();
       // The results of earlier tasks must not go down with the thread.
@@ -284,7 +291,7 @@ export class Thread {
     try {
       this.#port!.post([protocol.ABORT, task.taskId, ...serialize(reason).serialized]);
     } catch {
-      // The caller has the reason. The task gets the platform's own in its place.
+      // The reason cannot be cloned, so the task's signal gets the platform's default reason.
       this.#port!.post([protocol.ABORT, task.taskId, undefined]);
     }
   }

@@ -13,11 +13,20 @@ export interface ReceivedTask {
 /** The tasks of a batch, each with arguments that no other can reach. */
 export function readBatch(batch: Batch): ReceivedTask[] {
   const tasks: ReceivedTask[] = [];
-  for (let at = 2, taskId = batch[1]; at < batch.length; taskId = protocol.nextTaskId(taskId)) {
-    const code = batch[at++] as Code;
-    const count = batch[at++] as number;
-    const args = count === protocol.ARGS_SERIALIZED ? batch[at++] : batch.slice(at, (at += count));
-    tasks.push({ taskId, code, args: args as ReceivedTask['args'] });
+  let taskId = batch[1];
+  let at = 2;
+  while (at < batch.length) {
+    const code = batch[at] as Code;
+    const count = batch[at + 1] as number;
+    at += 2;
+    if (count === protocol.ARGS_SERIALIZED) {
+      tasks.push({ taskId, code, args: batch[at] as SerializedArgs });
+      at++;
+    } else {
+      tasks.push({ taskId, code, args: batch.slice(at, at + count) });
+      at += count;
+    }
+    taskId = protocol.nextTaskId(taskId);
   }
   if (tasks.length > 1) separate(tasks);
   return tasks;
@@ -37,13 +46,17 @@ function separate(tasks: readonly ReceivedTask[]): void {
   }
 }
 
-/** Whether a task holds an object of an earlier one. Until it finds one, it marks its own. */
+/**
+ * Whether a task's arguments hold an object of an earlier task. The others are noted in `owners`.
+ */
 function reachesAnother(task: ReceivedTask, owners: Map<object, ReceivedTask>): boolean {
   const unseen = (Array.isArray(task.args) ? task.args : [task.args]).filter(isObject) as object[];
-  for (let part; (part = unseen.pop());) {
+  while (unseen.length) {
+    const part = unseen.pop()!;
     const owner = owners.get(part);
     if (owner === task) continue;
-    // Only a clone can look into an error, whose cause is hidden.
+    // An error's cause is not enumerable and may be shared too, so a task with an error is always
+    // copied.
     if (owner || part instanceof Error) return true;
     owners.set(part, task);
     if (ArrayBuffer.isView(part)) unseen.push(part.buffer);

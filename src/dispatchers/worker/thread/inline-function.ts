@@ -5,7 +5,9 @@ import { isError } from '../../../outcome.js';
 const MAX_CACHED = 1000;
 const compiled = new Map<string, AnyFunction>();
 
-/** What tools add to a function's source and is harmless to supply: keepNames, and Vitest's import. */
+/**
+ * What tools add to a function's source and is harmless to supply: keepNames, and Vitest's import.
+ */
 const PRELUDE = `'use strict';
 const __name = (fn, value) => Object.defineProperty(fn, 'name', { value, configurable: true });
 const __vite_ssr_dynamic_import__ = (specifier) => import(specifier);`;
@@ -69,7 +71,9 @@ function aroseElsewhere(error: Error): boolean {
   return !!namesOurs && topFrame(error)?.includes(FILE_NAME) === false;
 }
 
-/** The variable that an inline function missed, if that is what it threw at, and not its imports. */
+/**
+ * The variable that an inline function missed, if that is what it threw at, and not its imports.
+ */
 function missedVariable(thrown: unknown, source: string): string | undefined {
   if (!isError(thrown) || thrown.name !== 'ReferenceError') return;
   if (thrown instanceof LostThisError) return 'this';

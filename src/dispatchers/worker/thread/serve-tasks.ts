@@ -5,7 +5,7 @@ import { watchStart } from '../platforms/failed-start.js';
 import { TaskRunner } from './task-runner.js';
 
 let serving = false;
-// As this module loads, which is before the worker's own set-up can fail.
+// The watch begins as this module loads, which is before the worker's own set-up can fail.
 const stopWatchingStart = watchStart();
 
 /**

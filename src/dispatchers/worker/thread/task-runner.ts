@@ -24,13 +24,14 @@ export class TaskRunner {
   #sharedResults: SharedResults | undefined;
   #working = false;
   #crashed = false;
-  /** The ticket of the large task that the next message holds. */
+  /** The id of the large task that the next message holds. */
   #announced: number | undefined;
   /** The running task, if it has a scope and may still report. */
   #scoped: { taskId: number; scope: TaskScope } | undefined;
   /** Those who wait for `onProgress` to finish, by the report's number. */
   readonly #reporters = new Map<number, () => void>();
   #reports = 0;
+  /** The id of the task that has reported last. */
   #lastReporter = 0;
   #batchStartedAt = 0;
   #finishedInBatch = 0;
@@ -89,7 +90,8 @@ export class TaskRunner {
 
   async #work(): Promise<void> {
     this.#working = true;
-    for (let batch; (batch = this.#batches.shift());) {
+    while (this.#batches.size) {
+      const batch = this.#batches.shift()!;
       this.#batchStartedAt = performance.now();
       this.#finishedInBatch = 0;
       for (const { taskId, code, args } of readBatch(batch)) {
@@ -151,15 +153,20 @@ export class TaskRunner {
     this.#finish(taskId, fromThrown('source' in code ? explain(thrown, code.source) : thrown));
   }
 
-  /** Hands over at once: a result held back would wait behind a long task, or die with the thread. */
+  /**
+   * Sends a result at once. One held back would wait behind a long task, or be lost with the
+   * thread.
+   */
   #finish(taskId: number, outcome: Outcome): void {
     this.#scoped = undefined;
     this.#flushOutput();
     if (this.#claims) {
-      this.#claims.rate =
-        (1000 * ++this.#finishedInBatch) / (performance.now() - this.#batchStartedAt);
+      this.#finishedInBatch++;
+      const seconds = (performance.now() - this.#batchStartedAt) / 1000;
+      this.#claims.rate = this.#finishedInBatch / seconds;
     }
-    // A result must not overtake the task's reports, so after one it goes the same way.
+    // A result in shared memory could overtake the task's reports, so after a report it is posted
+    // too.
     if (
       outcome.isOk() &&
       taskId !== this.#lastReporter &&
@@ -174,13 +181,16 @@ export class TaskRunner {
       const value = succeeded ? outcome.value : outcome.error;
       this.#post(head, value, [protocol.LARGE_RESULT, taskId, succeeded]);
     } catch (cause) {
-      if (succeeded)
+      if (succeeded) {
         this.#post([protocol.VALUE_NOT_CLONEABLE, taskId], notCloneable("Main's value", cause));
-      else this.#post([protocol.FAILED, taskId], notCloneable("Main's error", cause));
+      } else this.#post([protocol.FAILED, taskId], notCloneable("Main's error", cause));
     }
   }
 
-  /** Posts a message that ends in a parcel. `announcement` goes first if the value is large. */
+  /**
+   * Posts a message that ends in a serialized value. `announcement` goes first if the value is
+   * large.
+   */
   #post(message: unknown[], value: unknown, announcement?: FromThread): void {
     if (isSmallAndPlain(value)) {
       message.push(value);

@@ -16,7 +16,7 @@ export class TaskScope implements CallScope {
     this.report = report;
   }
 
-  /** Static, so that a task cannot reach it through its scope. */
+  /** This is static, so that a task cannot abort its own scope. */
   static abort(scope: TaskScope, reason: unknown): void {
     (scope.#controller ??= new AbortController()).abort(reason);
   }

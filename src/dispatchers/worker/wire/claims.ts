@@ -1,31 +1,32 @@
 /** The most tasks that a thread holds at once. */
 export const MAX_IN_FLIGHT = 1024;
 
-// Twice that, because a batch that cannot be cloned uses up its tickets and is sent again.
-export const SLOTS = 2 * MAX_IN_FLIGHT;
-const RATE = SLOTS;
-const ANNOUNCED = SLOTS + 1;
+// There are twice as many cells, because a batch that cannot be cloned uses up its ids and is sent
+// again.
+export const CELLS = 2 * MAX_IN_FLIGHT;
+const RATE = CELLS;
+const ANNOUNCED = CELLS + 1;
 
 /**
  * Memory that a pool shares with one thread, to settle who owns a task that was sent ahead. The
- * pool offers a ticket; the thread takes it to run the task, or the pool takes it to have the task
- * back. Taking is one atomic step, so exactly one of them succeeds.
+ * pool offers a task's id. The thread takes that to run the task, or the pool takes it to have the
+ * task back. Taking is one atomic step, so exactly one of them succeeds.
  */
 export class Claims {
   readonly buffer: SharedArrayBuffer;
   readonly #cells: Int32Array;
 
-  constructor(buffer = new SharedArrayBuffer((SLOTS + 2) * Int32Array.BYTES_PER_ELEMENT)) {
+  constructor(buffer = new SharedArrayBuffer((CELLS + 2) * Int32Array.BYTES_PER_ELEMENT)) {
     this.buffer = buffer;
     this.#cells = new Int32Array(buffer);
   }
 
   offer(taskId: number): void {
-    Atomics.store(this.#cells, taskId % SLOTS, taskId);
+    Atomics.store(this.#cells, taskId % CELLS, taskId);
   }
 
   take(taskId: number): boolean {
-    return Atomics.compareExchange(this.#cells, taskId % SLOTS, taskId, 0) === taskId;
+    return Atomics.compareExchange(this.#cells, taskId % CELLS, taskId, 0) === taskId;
   }
 
   /** How many of its recent tasks the thread would run in a second. It is 0 before the first. */
@@ -38,8 +39,8 @@ export class Claims {
   }
 
   /**
-   * The ticket of the last large task that the thread set out to read, or 0. Reading one can exhaust
-   * the thread's memory before it takes the ticket, and this shows which task was to blame.
+   * The id of the last large task that the thread set out to read, or 0. Reading one can exhaust
+   * the thread's memory before it claims the task, and this shows which task was to blame.
    */
   get announced(): number {
     return Atomics.load(this.#cells, ANNOUNCED);

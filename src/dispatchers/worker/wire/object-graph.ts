@@ -3,17 +3,19 @@ import { isError } from '../../../outcome.js';
 import { childrenOf, isContainer } from '../../../transport/graph.js';
 import { isSmall, sizeOfObject, sizeOfPrimitive } from './size-estimate.js';
 
-/** One of the containers that hold an object, and the way to the others. */
+/** A node in the linked list of the containers that hold an object. */
 interface Parent {
   readonly container: object;
   readonly next: Parent | undefined;
 }
 
-/** One walk through a value, however deep it nests. It does not go into errors. */
+/**
+ * The objects within a value, found in one walk however deep they nest. It does not go into errors.
+ */
 export class ObjectGraph {
   /** Each object that was reached, with what holds it. */
   readonly #parents = new Map<object, Parent | undefined>();
-  /** Counted only until it is no longer small. */
+  /** The estimated size of the value. Counting stops once it is no longer small. */
   #bytes = 0;
 
   constructor(root: unknown) {

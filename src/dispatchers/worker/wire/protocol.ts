@@ -3,12 +3,16 @@
 import type { Job } from '../../../job/dispatcher.js';
 import type { PartlyPacked } from '../../../transport/pack.js';
 
-/** Raised when the messages change, so that two versions of the package do not misread each other. */
+/**
+ * This number is raised when the messages change, so that two versions of the package do not
+ * misread each other.
+ */
 export const PROTOCOL = 2;
 
 /**
  * A thread speaks first, once it serves: a browser drops what is sent to a worker that does not
- * listen yet. Everything else goes through `port`, which leaves the worker's own channel to the user.
+ * listen yet. Everything else goes through `port`, which leaves the worker's own channel to the
+ * user.
  */
 export interface Handshake {
   invocables: number;
@@ -24,7 +28,7 @@ export interface FailedStart {
 /** What to run: a served task, or a function's source. */
 export type Code = { name: string } | { source: string };
 
-/** A value as it is, or else packed. */
+/** A value as it is, or if a clone would lose a part of it, `undefined` and the packed value. */
 export type Serialized = [value: unknown, packed?: PartlyPacked];
 
 /** The arguments of a task that has a scope, or more than a little plain data. */
@@ -41,19 +45,21 @@ export interface ScopeRequest {
   headers?: Job['headers'];
 }
 
-/** In a batch, stands where the number of arguments would, and is followed by an envelope. */
+/** In a batch, this takes the place of the number of arguments, and `SerializedArgs` follow it. */
 export const ARGS_SERIALIZED = -1;
 
+// The types of the messages from the pool to a thread.
 export const SHARE_MEMORY = 0;
 export const RUN = 1;
 export const ABORT = 2;
+/** `onProgress` has finished with a report. */
 export const REPORTED = 3;
 /** Comes just before each large task, in case that one cannot be read. */
 export const LARGE_TASK = 4;
 
 /**
- * Tasks with consecutive tickets. Each is its code, the number of its arguments, and those; or its
- * code, `ARGS_SERIALIZED` and an envelope.
+ * Tasks with consecutive ids. Each is its code, the number of its arguments, and those arguments.
+ * Or else it is its code, `ARGS_SERIALIZED` and its `SerializedArgs`.
  */
 export type Batch = [type: typeof RUN, firstTaskId: number, ...tasks: unknown[]];
 
@@ -64,18 +70,19 @@ export type ToThread =
   | [type: typeof LARGE_TASK, taskId: number]
   | [type: typeof REPORTED, report: number];
 
+// The types of the messages from a thread to the pool.
 export const SUCCEEDED = 5;
 export const FAILED = 6;
 export const REPORT = 7;
-/** The call has failed, but its task is still running. */
+/** A report cannot be cloned. That fails the call, though its task is still running. */
 export const REPORT_FAILED = 8;
 /** An uncaught error in a browser, which does not end the thread by itself. */
 export const CRASHED = 9;
 /** Comes just before each large result, in case that one cannot be read. */
 export const LARGE_RESULT = 10;
-/** There are results in the tally. */
+/** There are new results in the shared memory of `SharedResults`. */
 export const RESULTS_SHARED = 11;
-/** The task succeeded, but its value cannot be cloned. The parcel says why. */
+/** The task succeeded, but its value cannot be cloned. The message has the error that says why. */
 export const VALUE_NOT_CLONEABLE = 12;
 
 export type LargeResult = [type: typeof LARGE_RESULT, taskId: number, succeeded: boolean];
@@ -92,7 +99,7 @@ export type FromThread =
   | [type: typeof RESULTS_SHARED]
   | [type: typeof CRASHED, ...cause: Serialized];
 
-/** Tickets count from 1, and wrap before they outgrow a small integer. */
+/** Task ids count from 1, and wrap before they outgrow a small integer. */
 const MAX_TASK_ID = 2 ** 29;
 
 export function nextTaskId(taskId: number): number {

@@ -8,6 +8,7 @@ import type { Serialized } from './protocol.js';
 import { isSimple } from './size-estimate.js';
 import { transfersOf, type Transfers } from './transfer.js';
 
+/** A value that is ready to be posted. */
 export interface Outgoing {
   serialized: Serialized;
   transfers: Transfers;
@@ -30,7 +31,10 @@ function isOpaque(value: object): boolean {
   return isContainer(value) && !Object.keys(value).length;
 }
 
-/** Readies a value for `postMessage`. Only what leads to a part that a clone would lose is copied. */
+/**
+ * Readies a value for `postMessage`. A clone would lose an error, a `Buffer` or a `Result`, so
+ * those get stand-ins. Only the containers on the way to one are copied for that.
+ */
 export function serialize(value: unknown): Outgoing {
   const marked = new Set<object>();
   const moved = new Set<object>();
@@ -54,16 +58,16 @@ export function serialize(value: unknown): Outgoing {
   let serialized: Serialized = [value];
   if (needStandIns.length) {
     const isUnaffected = graph.unaffectedBy(needStandIns);
-    const transfers = (part: unknown): boolean =>
+    const isMoved = (part: unknown): boolean =>
       isObject(part) && (moved.has(part) || !!transfersOf(part)?.includes(part));
     const keepsWhole = (part: object): boolean => {
-      // Only packing finds out which of an error's fields cross.
+      // The graph does not go into errors, so the memory in their fields is noted only now.
       noteMemory(part);
-      return isUnaffected(part) || transfers(part) || isOpaque(part);
+      return isUnaffected(part) || isMoved(part) || isOpaque(part);
     };
     serialized = [
       undefined,
-      packPartly(value, (leaf) => transfers(leaf) || canClone(leaf), keepsWhole),
+      packPartly(value, (leaf) => isMoved(leaf) || canClone(leaf), keepsWhole),
     ];
   }
 
@@ -76,7 +80,7 @@ export function deserialize(...[value, packed]: Serialized): unknown {
   return packed ? unpack(packed, packed.copies) : value;
 }
 
-/** The error for a value that `wrap` or `postMessage` threw at, or that could not be read. */
+/** The error for a value that `serialize` or `postMessage` threw at, or that could not be read. */
 export function notCloneable(what: string, cause: unknown): InvocableError {
   const why = isError(cause) ? ` (${cause.message.slice(0, 200)})` : '';
   return new InvocableError(

@@ -33,8 +33,8 @@ export function sizeOfObject(value: object): number {
 }
 
 /**
- * Whether a value is a little plain data: primitives, in arrays and plain objects. Most are, and can
- * be posted as they are. The limit on size also ends the walk at a cycle.
+ * Whether a value is a little plain data: primitives, in arrays and plain objects. Most are, and
+ * can be posted as they are. The limit on size also ends the walk at a cycle.
  */
 export function isSmallAndPlain(value: unknown): boolean {
   return isSmall(addPlain(value, 0));

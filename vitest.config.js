@@ -21,8 +21,8 @@ const SLOW = [
   'test/bullmq/{peers/peers,released}.test.ts',
   'test/dispatchers/worker/platforms/{node-versions,fake-timers}.test.ts',
   'test/services/compile-errors.test.ts',
-  // These drive a browser, or compile the whole manual or API.
-  'test/package/api-report.test.ts',
+  // These drive a browser, or compile the whole manual, API or package.
+  'test/package/{api-report,watch}.test.ts',
   'test/{demo/demo,devtools/timeline,docs/samples}.test.ts',
 ];
 

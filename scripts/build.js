@@ -1,10 +1,8 @@
 // Compiles src/ into an empty dist/, so that a deleted source file is never packed.
 import { spawnSync } from 'node:child_process';
-import { rmSync, writeFileSync } from 'node:fs';
+import { rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { fileURLToPath } from 'node:url';
-import { buildSync } from 'esbuild';
-import { buildCommonJs } from './commonjs.js';
+import { finishBuild } from './finish-build.js';
 
 const root = new URL('..', import.meta.url);
 const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
@@ -17,21 +15,4 @@ if (status !== 0) {
   process.exit(status ?? 1);
 }
 
-// A thread without a worker module runs from a string. A user's bundler leaves that alone, where it
-// would rename and instrument a function's source.
-const thread = new URL('dist/dispatchers/worker/thread/', root);
-const { outputFiles } = buildSync({
-  entryPoints: [fileURLToPath(new URL('inline-thread.js', thread))],
-  bundle: true,
-  minify: true,
-  format: 'iife',
-  target: 'es2022',
-  lineLimit: 200,
-  write: false,
-});
-writeFileSync(
-  new URL('inline-script.js', thread),
-  `export const INLINE_SCRIPT = ${JSON.stringify(outputFiles[0].text)};\n`,
-);
-
-await buildCommonJs(fileURLToPath(new URL('dist', root)));
+await finishBuild();

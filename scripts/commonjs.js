@@ -1,6 +1,6 @@
 // The CommonJS build, for tools that cannot load an ES module, such as Jest. Node never loads it.
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { dirname, join, posix } from 'node:path';
+import { dirname, join, posix, sep } from 'node:path';
 import { build } from 'esbuild';
 import { ENTRIES } from './entries.js';
 
@@ -23,7 +23,9 @@ const includeDevalue = {
 
 /** Converts the finished ES modules in `dist`, file by file, into `dist/cjs`. */
 export async function buildCommonJs(dist) {
-  const modules = readdirSync(dist, { recursive: true }).filter((path) => path.endsWith('.js'));
+  // In watch mode, dist/cjs holds the last build.
+  const isModule = (path) => path.endsWith('.js') && !path.startsWith(`cjs${sep}`);
+  const modules = readdirSync(dist, { recursive: true }).filter(isModule);
   await build({
     absWorkingDir: dist,
     entryPoints: modules.map((path) => `./${path}`),
@@ -31,6 +33,8 @@ export async function buildCommonJs(dist) {
     format: 'cjs',
     platform: 'node',
     bundle: true,
+    // esbuild follows the maps that tsc wrote, so these lead to the TypeScript source too.
+    sourcemap: true,
     plugins: [includeDevalue],
     // Jest refuses `import()` unless Node is given a flag.
     supported: { 'dynamic-import': false },

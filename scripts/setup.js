@@ -28,7 +28,8 @@ if (process.argv.includes('--all')) {
 }
 
 const sources = readdirSync('src', { recursive: true }).map((path) => join('src', path));
-const recipe = ['package.json', 'tsconfig.json', 'scripts/build.js', 'scripts/commonjs.js'];
+const buildScripts = ['build', 'finish-build', 'commonjs'].map((name) => `scripts/${name}.js`);
+const recipe = ['package.json', 'tsconfig.json', ...buildScripts];
 // The build writes this file in its last step.
 const builtAt = changedAt('dist/index.d.ts');
 if (['src', ...recipe, ...sources].some((path) => changedAt(path) > builtAt)) {

@@ -4,7 +4,7 @@ import { fileURLToPath, pathToFileURL } from 'node:url';
 import { build } from 'esbuild';
 import { afterAll, beforeAll, describe, expect, inject, it, onTestFinished } from 'vitest';
 import { installApp, newFolder, stage } from '../support/packed.js';
-import { run } from '../support/programs.js';
+import { ROOT, run } from '../support/programs.js';
 
 const CONSUMER = fileURLToPath(new URL('consumer', import.meta.url));
 const ALL_RAN = 'microtask\nmacrotask\nworker\nnamed tasks\n';
@@ -74,6 +74,23 @@ describe('the packed package', () => {
       'utf8',
     );
     expect(codec).toMatch(/Copyright.*devalue/);
+  });
+
+  it.each([
+    ['ES', []],
+    ['CommonJS', ['--no-experimental-require-module']],
+  ])('has source maps that lead from its %s build to the source', async (_, flags) => {
+    const code = `try { new (require('invocables').AsyncContext)({ timeout: 'soon' }); }
+      catch ({ stack }) { console.log(stack); }`;
+    const options = ['--enable-source-maps', '--input-type=commonjs', ...flags];
+    const [, line] = /src.check-options\.ts:(\d+)/.exec(await node(app, ...options, '-e', code));
+    const source = readFileSync(join(ROOT, 'src/check-options.ts'), 'utf8');
+    expect(source.split('\n')[line - 1]).toContain('throw new TypeError(`${name} must be');
+
+    // The package has no src/, so a debugger needs the source within the map.
+    const dist = join(app, 'node_modules/invocables/dist', flags.length ? 'cjs' : '');
+    const map = JSON.parse(readFileSync(join(dist, 'check-options.js.map'), 'utf8'));
+    expect(map.sourcesContent).toEqual([source]);
   });
 
   it.each([0, 1])("runs the README's example %i", async (index) => {

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { Agent, createServer } from 'node:http';
+import { Socket } from 'node:net';
 import { inspect } from 'node:util';
 import axios, { AxiosHeaders } from 'axios';
 import { err } from 'neverthrow';
@@ -7,6 +8,11 @@ import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { linesOf, loggedArgument, loggedError } from '../support/logged.js';
 
 const SECRET = /hunter2|YWRhOmh1bnRlcjI/;
+
+it("a log names Node's agents and sockets, and does not go into them", async () => {
+  const logged = await loggedArgument({ agent: new Agent(), socket: new Socket() });
+  expect(logged).toEqual({ agent: '[agent]', socket: '[socket]' });
+});
 
 describe('a real HTTP client', () => {
   const server = createServer((request, response) => {

@@ -57,6 +57,21 @@ describeWith(['redis-server'], 'when Redis refuses', () => {
     await eventually(async () => expect(await admin.keys(`bull:${queue}:*.*`)).toEqual([]));
   });
 
+  it('a closing server tries to give its job back until Redis takes that', async () => {
+    const { start, serve, queued, refuse, serverErrors } = await appRig();
+    const begun = gate();
+    const server = serve({ work: () => (begun.resolve(), hang()) }, { maxOutage: 20_000 });
+    start(remote.work, [], { onError() {} });
+    await begun;
+
+    const end = await refuse('no right to run scripts');
+    const closing = server.close(0);
+    await eventually(() => expect(messagesOf(serverErrors)).toContain('NOPERM'));
+    await end();
+    await closing;
+    expect(await queued(1)).toHaveLength(1);
+  });
+
   it("a server with only BullMQ's keys leaves 200 jobs alone until it has ours", async () => {
     const { redis, connection } = await redisWithApp();
     const { start, serve, queued, admin, queue, serverErrors } = rig(redis);

@@ -13,19 +13,23 @@ interface ImplicitParent {
 export let implicitParent: ImplicitParent | undefined;
 
 /**
- * Runs a user's function that starts a call and returns its operation. The calls that it starts
- * without a `parent` get `parent`'s id as their `parentId`, and may borrow its slot.
+ * Gives `item` to a user's function that starts a call and returns its operation. The calls that it
+ * starts without a `parent` get `parent`'s id as their `parentId`, and may borrow its slot.
  *
  * The call that it returns is also cancelled when `parent` ends, but only if the function started
  * it. One that was running already, from a cache for example, may have other readers.
  */
-export function withImplicitParent(parent: AttemptHandle, startCall: () => unknown): unknown {
+export function withImplicitParent<Item>(
+  parent: AttemptHandle,
+  startCall: (item: Item) => unknown,
+  item: Item,
+): unknown {
   const attempt = parent as Attempt;
   const started: Call[] = [];
   let returned: unknown;
   implicitParent = { attempt, started };
   try {
-    returned = startCall();
+    returned = startCall(item);
   } finally {
     implicitParent = undefined;
   }

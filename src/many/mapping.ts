@@ -63,8 +63,7 @@ export class Mapping {
   }
 
   #start(item: unknown): CallHandle {
-    const { fn } = this.#plan;
-    const operation = withImplicitParent(this.#attempt, () => fn(item));
+    const operation = withImplicitParent(this.#attempt, this.#plan.fn, item);
     mustBe(operation instanceof Operation, "What mapCalls's fn returns", 'an Operation', operation);
     return handleOf(operation as Operation<unknown, unknown>);
   }

@@ -31,7 +31,8 @@ export function runPhases<Plan>(
 
 /** The handlers wait for the last reports and for Main's children. See `Call.holdHandlers`. */
 function waitWhileHeld(this: Call): Outcome | Promise<Outcome> {
-  return continueAfter(this.handlersHeldUntil, onSuccessOrOnError, this);
+  const held = this.handlersHeldUntil;
+  return held ? held.then(onSuccessOrOnError.bind(this)) : onSuccessOrOnError.call(this);
 }
 
 function onSuccessOrOnError(this: Call): Outcome | Promise<Outcome> {
@@ -47,12 +48,12 @@ function onSuccessOrOnError(this: Call): Outcome | Promise<Outcome> {
     handling = runHandler(this, 'onError', onError, result.error);
     if (!onError) reportIfUnhandled(this, result.error);
   }
-  return continueAfter(handling, onFinally, this);
+  return handling ? handling.then(onFinally.bind(this)) : onFinally.call(this);
 }
 
 function onFinally(this: Call): Outcome | Promise<Outcome> {
   const handling = runHandler(this, 'onFinally', this.options.onFinally, this.result);
-  return continueAfter(handling, finish, this);
+  return handling ? handling.then(finish.bind(this)) : finish.call(this);
 }
 
 function finish(this: Call): Outcome {
@@ -60,13 +61,4 @@ function finish(this: Call): Outcome {
   this.finish();
   this.settings.pending.leave(this);
   return this.result!;
-}
-
-/** Runs `step` after `wait`, or at once if there is nothing to wait for. */
-function continueAfter(
-  wait: Promise<unknown> | undefined,
-  step: (this: Call) => Outcome | Promise<Outcome>,
-  call: Call,
-): Outcome | Promise<Outcome> {
-  return wait ? wait.then(step.bind(call)) : step.call(call);
 }

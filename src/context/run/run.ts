@@ -74,7 +74,7 @@ export class Run implements AttemptOwner {
   start(): void {
     if (this.caller.ended) return;
     const { args, options, settings } = this.plan!;
-    const mayRepeat = this.#retry || settings.interceptors.length;
+    const mayRepeat = this.#retry() || settings.interceptors.length;
     const streamWasRead = mayRepeat && watchStreams(args);
     if (streamWasRead) this.streamWasRead = streamWasRead;
     if (options.input) this.#startWithInput(options.input, args);
@@ -146,13 +146,13 @@ export class Run implements AttemptOwner {
   #nextAttempt(args: readonly unknown[]): void {
     if (this.caller.ended) return;
     const { interceptors } = this.plan!.settings;
-    this.attempt = this.attempt ? this.attempt + 1 : this.#firstAttempt;
+    this.attempt = this.attempt ? this.attempt + 1 : this.#firstAttempt();
     this.caller.notifyAttempt(this.attempt);
     // Interceptors, retry and schemas run the user's code after Main. They go on from a promise
     // that is made here, which brings that code back into the caller's store.
     if (interceptors.length) {
       new Interception(this, interceptors).run(args, this.#conclude.bind(this, args));
-    } else if (this.#retry || this.caller.checksValue) {
+    } else if (this.#retry() || this.caller.checksValue) {
       void this.#runMain(args).then(this.#conclude.bind(this, args));
     } else {
       this.dispatch(this.newAttempt(args));
@@ -175,10 +175,11 @@ export class Run implements AttemptOwner {
   /** Gives the caller an attempt's outcome, unless another attempt is to follow. */
   #conclude(args: readonly unknown[], outcome: Outcome): void {
     const { caller } = this;
-    if (outcome.isOk() || !this.#retry || caller.ended) return caller.accept(outcome);
+    const retry = this.#retry();
+    if (outcome.isOk() || !retry || caller.ended) return caller.accept(outcome);
     this.lastError = outcome.error;
-    const attemptsMade = this.attempt - this.#firstAttempt + 1;
-    waitForRetry(this, this.#retry, attemptsMade)
+    const attemptsMade = this.attempt - this.#firstAttempt() + 1;
+    waitForRetry(this, retry, attemptsMade)
       .then((again) => {
         if (again) this.#nextAttempt(this.plan?.internal.retryArgs?.() ?? args);
         else caller.accept(outcome);
@@ -186,11 +187,12 @@ export class Run implements AttemptOwner {
       .catch((thrown) => caller.accept(fromThrown(thrown)));
   }
 
-  get #firstAttempt(): number {
+  // These two are methods because V8 calls a private getter much more slowly.
+  #firstAttempt(): number {
     return this.plan!.internal.resume?.firstAttempt ?? 1;
   }
 
-  get #retry(): number | RetryOptions | undefined {
+  #retry(): number | RetryOptions | undefined {
     return this.plan?.options.retry ?? this.plan?.settings.retry;
   }
 }

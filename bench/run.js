@@ -7,7 +7,18 @@ import { cpus } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { median } from './timing.js';
 
-const SUITES = ['call', 'real', 'many', 'scale', 'pool', 'services', 'queue', 'timeline', 'size'];
+const SUITES = [
+  'call',
+  'real',
+  'many',
+  'stream',
+  'scale',
+  'pool',
+  'services',
+  'queue',
+  'timeline',
+  'size',
+];
 const CONTESTANT = fileURLToPath(new URL('contestant.js', import.meta.url));
 
 function measure(suite, name) {

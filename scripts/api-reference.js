@@ -12,6 +12,7 @@ const TOPICS = {
   'Interceptors and logging':
     /^(Interceptor|Next|policyInterceptor|Policy|logHooks|Logger|LogOptions)$/,
   'Many calls': /^(mapCalls|MapOptions|rateLimit|RateLimitOptions)$/,
+  Streams: /^(streamCall|CallStream|StreamOptions)$/,
   'In a page': /^(callStore|CallStore|CallState)$/,
   'Tasks for threads and queues': /^((define|remote)Tasks|registerError)$/,
   Errors: /Error|^(isCancelled|CancelReason|ValidationIssue)$/,

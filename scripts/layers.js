@@ -11,7 +11,7 @@ const SRC = fileURLToPath(new URL('../src', import.meta.url));
 const LAYERS = [
   ['index'],
   ['bullmq', 'devtools', 'otel', 'react'],
-  ['instrument', 'store'],
+  ['instrument', 'store', 'stream'],
   ['bullmq/client/submitted'],
   ['bullmq/client', 'bullmq/server'],
   ['bullmq/adapter'],
@@ -29,7 +29,7 @@ const LAYERS = [
   ['dispatchers/worker/pool', 'dispatchers/worker/thread'],
   ['dispatchers/worker/platforms'],
   ['dispatchers/worker/wire'],
-  ['job', 'schemas', 'tasks', 'transport'],
+  ['job', 'schemas', 'sources', 'tasks', 'transport'],
   ['invocables', 'outcome', 'primitives'],
   ['check-options'],
   ['errors'],

@@ -14,8 +14,8 @@ export const INTERNAL_NAMES = `
   beforeAttempt beforeHandlers beforeHandlersListeners beforeSuccess caller callOf cannotRepeat
   checksValue childrenFinished clearReports createScope delivered dependents endBy endsAt
   fireBeforeHandlers firstAttempt follow gate handled handlersHeldUntil handlersReached hasBegun
-  hasValue heldSince holdBack holdHandlers inOwnStore interception internal isDirect isFinal
-  isReload isStale keepRetryError keepsNoValue keepsResults lazySignal letThrough mainRequest
+  hasValue heldSince holdBack holdHandlers inOwnStore interception internal isDirect
+  isExclusive isFinal isReload keepRetryError keepsNoValue keepsResults lazySignal letThrough mainRequest
   markHandled markStale mayLend mayRetry mutex newAttempt newest notifyAttempt notifyRetry oldest
   onAllFailed onFinish onOutcome onReport onRun onSettled onValue owner ownerOf ownLimit plan
   preventRetry previous refuses retryArgs setOwner settings settingsOf settle shareIdentity showArgs

@@ -73,6 +73,9 @@ export { callStore, type CallStore } from './store/call-store.js';
 export { instrument } from './instrument/instrument.js';
 export type { InstrumentOptions } from './instrument/instrument-options.js';
 
+export { streamCall } from './stream/stream-call.js';
+export type { CallStream, StreamOptions } from './stream/stream-types.js';
+
 export { mapCalls, type MapOptions } from './many/map-calls.js';
 export { rateLimit, type RateLimitOptions } from './rate-limit/rate-limit.js';
 

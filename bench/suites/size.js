@@ -1,4 +1,4 @@
-// What the core, `callStore` and the React hooks add to a web page.
+// What the core, `callStore`, `streamCall` and the React hooks add to a web page.
 import { fileURLToPath } from 'node:url';
 import { gzipSync } from 'node:zlib';
 import { build } from 'esbuild';
@@ -36,10 +36,11 @@ export const contestants = {
   core: () => gzippedBytes(CORE),
   hooks: () => addedBytes("export * from 'invocables/react';"),
   store: () => addedBytes("export { callStore } from 'invocables';"),
+  stream: () => addedBytes("export { streamCall } from 'invocables';"),
   neverthrow: () => gzippedBytes("export { ResultAsync, err, ok } from 'neverthrow';"),
 };
 
-export function report({ core, hooks, store, neverthrow }) {
+export function report({ core, hooks, store, stream, neverthrow }) {
   const bytes = (count) => `${count.toLocaleString('en')} bytes`;
   return [
     [
@@ -50,6 +51,7 @@ export function report({ core, hooks, store, neverthrow }) {
     ],
     ['neverthrow alone', bytes(neverthrow)],
     ['what callStore adds', bytes(store)],
+    ['what streamCall adds', bytes(stream)],
     [
       'what the React hooks add',
       bytes(hooks),

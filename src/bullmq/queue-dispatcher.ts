@@ -1,5 +1,6 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 import type { CallOptions, CheckedOptions, Main, Operation } from '../context/index.js';
+import { InvocableError } from '../errors.js';
 import type { Dispatcher, Job } from '../job/dispatcher.js';
 import type { Messaging } from '../job/messaging.js';
 import type { ErrorOf, ValueOf } from '../outcome.js';
@@ -52,7 +53,11 @@ export class QueueDispatcher implements Dispatcher {
 
   /** Takes one attempt. The context calls this. */
   dispatch(job: Job): void {
-    this.#pendingJobs.dispatch(job);
+    if (!job.isStream) return this.#pendingJobs.dispatch(job);
+    const message =
+      'A stream cannot come through a queue. Run streamCall in process or on a thread, or let ' +
+      'the task report its items.';
+    job.reject(new InvocableError('not-cloneable', message));
   }
 
   /**

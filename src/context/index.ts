@@ -30,7 +30,7 @@ export { readMain } from './start.js';
 // Starting a call.
 export type { InternalOptions } from './internal/internal-options.js';
 export { withImplicitParent } from './implicit-parent.js';
-export { dispatcherOf, startInternal } from './start-internal.js';
+export { dispatcherOf, startInternal, timeoutOf } from './start-internal.js';
 export { start } from './start.js';
 
 // Watching and steering a call that has started.

@@ -41,6 +41,7 @@ export interface KeyedMain {
   readonly plan: Plan;
   /** When its `maxDelay` began to count, as `performance.now()` does. Only if it has a `delay`. */
   readonly heldSince: number | undefined;
+  isExclusive: boolean | undefined;
 }
 
 /** What a gate returns: a promise if the call must wait, and nothing if it may go on at once. */
@@ -128,7 +129,7 @@ function startKeyedMain(
     ? (plan.internal.heldSince ?? replacedSince ?? performance.now())
     : undefined;
   group.join(call);
-  key.addMain({ group, plan, heldSince });
+  key.addMain({ group, plan, heldSince, isExclusive: plan.internal.isExclusive });
   const admitted = admit(group, plan, heldSince, new Slot(key.mutex).acquire(group));
   // The calls that this one has superseded get their OnError before its Main begins.
   runAfter(superseded ? Promise.all([admitted, key.handlersReached]) : admitted, group, plan);

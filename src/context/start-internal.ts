@@ -32,3 +32,8 @@ export function startInternal(
 export function dispatcherOf(context: AsyncContext): Dispatcher {
   return AsyncContext.settingsOf(context).dispatcher;
 }
+
+/** The `timeout` of a context's calls that set none. */
+export function timeoutOf(context: AsyncContext): number {
+  return AsyncContext.settingsOf(context).timeout;
+}

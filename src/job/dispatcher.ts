@@ -64,6 +64,11 @@ export interface Job {
    * @internal Whether the call is an action, which must not fail for a value that cannot travel.
    */
   readonly dropsValue?: boolean;
+  /**
+   * @internal Whether Main's value is a source of items for `streamCall`. A dispatcher that runs
+   * Main elsewhere must resolve the job with an iterator of those items, or else refuse it.
+   */
+  readonly isStream?: boolean;
   /** Whether the attempt is over: it has an outcome, was cancelled or ran out of time. */
   readonly ended: boolean;
   /** Aborts when the caller gives the attempt up. Made on first use; `onAbort` is cheaper. */

@@ -17,7 +17,8 @@ import {
   type Handler,
 } from '../context/index.js';
 import { withCallSpan } from '../job/call-span.js';
-import { ItemSource, type Items } from './item-source.js';
+import { logError } from '../primitives/log-error.js';
+import { ItemSource, type Items } from '../sources/item-source.js';
 import { Mapping, type MapPlan } from './mapping.js';
 
 /**
@@ -120,7 +121,8 @@ export function mapCalls(
   const map = handleOf(operation);
   // The source is told to close before the handlers run, but they do not wait until it has closed.
   const ended = new Promise<void>((resolve) => map.onOutcome(resolve));
-  map.holdHandlers(ended.then(() => void source.close(map.name)));
+  const report = (error: unknown): void => logError(map.name, 'closing its items threw', error);
+  map.holdHandlers(ended.then(() => void source.close(report)));
   return operation;
 }
 

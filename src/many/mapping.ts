@@ -11,8 +11,8 @@ import {
 } from '../context/index.js';
 import type { Outcome } from '../outcome.js';
 import { logError } from '../primitives/log-error.js';
-import { isEarlyEnd, type ItemSource } from './item-source.js';
-import { TimeSlice } from './time-slice.js';
+import { isEarlyEnd, type ItemSource } from '../sources/item-source.js';
+import { TimeSlice } from '../sources/time-slice.js';
 
 /** What a map is to do. */
 export interface MapPlan {

@@ -8,14 +8,28 @@ export type Definition = Omit<CheckedOptions, 'key' | 'signal'> & {
   readonly key?: CheckedOptions['key'] | AnyFunction;
 };
 
+/** The work behind a defined function. */
+export interface DefinedMain {
+  /**
+   * This is started as it is, because a thread or a queue knows it by its identity or its source.
+   */
+  readonly fn: AnyFunction;
+  /** Turns what the caller passed into Main's arguments. */
+  readonly bind: (args: unknown[]) => unknown[];
+  readonly beforeAttempt?: InternalOptions['beforeAttempt'];
+}
+
 /** A function from `defineCall` or `wrapService`, with its types erased. */
 export interface AnyDefinedCall {
   (...args: unknown[]): Operation<unknown, unknown>;
   with: {
-    /** `internal` is for the library's own parts, and is not in the public type. */
-    (changes: Definition, internal?: InternalOptions): AnyDefinedCall;
+    /**
+     * Only `changes` is in the public type. The library's own parts may add internal options, and
+     * `overrides`, which are laid over the definition unchecked, and may unset a field.
+     */
+    (changes: Definition, internal?: InternalOptions, overrides?: Definition): AnyDefinedCall;
     [DEFINITION]?: Definition;
-    [MAIN]?: AnyFunction;
+    [MAIN]?: DefinedMain;
   };
 }
 
@@ -24,7 +38,7 @@ export interface AnyDefinedCall {
 const DEFINITION = /* @__PURE__ */ Symbol();
 const MAIN = /* @__PURE__ */ Symbol();
 
-export function setDefinition(fn: AnyDefinedCall, definition: Definition, main: AnyFunction): void {
+export function setDefinition(fn: AnyDefinedCall, definition: Definition, main: DefinedMain): void {
   fn.with[DEFINITION] = definition;
   fn.with[MAIN] = main;
 }
@@ -34,7 +48,7 @@ export function definitionOf(fn: AnyFunction): Definition | undefined {
   return (fn as Partial<AnyDefinedCall>).with?.[DEFINITION];
 }
 
-/** The function that a wrapped method or a defined call runs as Main. */
-export function mainOf(fn: AnyFunction): AnyFunction | undefined {
+/** What a wrapped method or a defined call runs as Main. */
+export function mainOf(fn: AnyFunction): DefinedMain | undefined {
   return (fn as Partial<AnyDefinedCall>).with?.[MAIN];
 }

@@ -7,9 +7,13 @@ import {
   type InternalOptions,
   type Operation,
 } from '../context/index.js';
-import type { AnyFunction } from '../invocables/invocable.js';
 import { ValueCheck } from './check.js';
-import { setDefinition, type AnyDefinedCall, type Definition } from './definition-of.js';
+import {
+  setDefinition,
+  type AnyDefinedCall,
+  type DefinedMain,
+  type Definition,
+} from './definition-of.js';
 import { PrivateKeys } from './private-keys.js';
 import { startDefined, type OwnKey } from './start-defined.js';
 
@@ -55,17 +59,6 @@ export interface DefinitionOptions<
   key?: CallOptions['key'] | ((...args: Args) => CallOptions['key']);
 }
 
-/** The work behind a defined function. */
-export interface DefinedMain {
-  /**
-   * This is started as it is, because a thread or a queue knows it by its identity or its source.
-   */
-  readonly fn: AnyFunction;
-  /** Turns what the caller passed into Main's arguments. */
-  readonly bind: (args: unknown[]) => unknown[];
-  readonly beforeAttempt?: InternalOptions['beforeAttempt'];
-}
-
 /** The checks of the options that every definition has. */
 export function definitionChecks(): Record<string, Check> {
   const orFunction =
@@ -106,12 +99,13 @@ export function mergeOptions(base: Definition, changes: Definition = {}): Defini
 
 /** Makes the function that starts `main` with the options in `definition`. */
 export function define(
-  { fn, bind, beforeAttempt }: DefinedMain,
+  main: DefinedMain,
   definition: Definition,
   keys = new PrivateKeys(),
   methodId = '',
 ): AnyDefinedCall {
-  const { key, check, onDiscard } = definition;
+  const { fn, bind, beforeAttempt } = main;
+  const { key, check } = definition;
 
   const derive = (
     options: Definition,
@@ -122,19 +116,19 @@ export function define(
     checkMaxDelay(options, options.key);
     const ownKey = keyUse && { key, use: keyUse, keys, methodId };
     const defined = (...args: unknown[]): Operation<unknown, unknown> => {
-      const hooks = check ? new ValueCheck(check, onDiscard).addTo(internal) : internal;
+      const hooks = check ? new ValueCheck(check, options.onDiscard).addTo(internal) : internal;
       return startDefined(fn, args, bind(args), options, hooks, ownKey);
     };
-    defined.with = (changes: Definition, more?: InternalOptions) => {
+    defined.with = (changes: Definition, more?: InternalOptions, overrides?: Definition) => {
       checkOptions(changes, CALL_CHECKS, 'with');
-      const merged = mergeOptions(options, changes);
+      const merged = Object.assign(mergeOptions(options, changes), overrides);
       return derive(
         merged,
         keyUseAfter(keyUse, changes, merged),
         more ? { ...internal, ...more } : internal,
       );
     };
-    setDefinition(defined, options, fn);
+    setDefinition(defined, options, main);
     return defined;
   };
 

@@ -8,8 +8,8 @@ import {
 } from '../check-options.js';
 import { START_CHECKS } from '../context/index.js';
 import { callScope, dataArguments } from '../invocables/call-scope.js';
-import type { Definition } from './definition-of.js';
-import { definitionChecks, mergeOptions, type DefinedMain } from './definition.js';
+import type { DefinedMain, Definition } from './definition-of.js';
+import { definitionChecks, mergeOptions } from './definition.js';
 import { prepareHook, type Prepare } from './prepare.js';
 
 /** The options of a service or a method once they are checked, with their types erased. */

@@ -46,7 +46,7 @@ export function startDefined(
     }
     if (ownKey) key = keyOf(ownKey, args);
   } catch (thrown) {
-    return startFailing(fn, bound, options, thrown);
+    return startFailing(fn, bound, options, internal, thrown);
   }
   if (!ownKey) return startInternal(fn, bound, options, internal);
 
@@ -87,17 +87,20 @@ function startFailing(
   main: AnyFunction,
   bound: unknown[],
   options: CheckedOptions,
+  { beforeSuccess }: InternalOptions,
   thrown: unknown,
 ): Started {
   const fail = (): never => {
     throw thrown;
   };
-  return startInternal(fail, bound, {
+  const failing: CheckedOptions = {
     ...options,
     name: options.name ?? main.name,
     context: (options.context ?? AsyncContext.default).extend({ dispatcher: 'microtask' }),
     signal: typeof options.signal === 'function' ? undefined : options.signal,
     key: undefined,
     retry: 0,
-  });
+  };
+  // An interceptor may still answer with a success.
+  return startInternal(fail, bound, failing, { beforeSuccess });
 }

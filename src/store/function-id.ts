@@ -7,6 +7,6 @@ import { definitionOf, mainOf } from '../services/definition-of.js';
  * name is also known by its source. A plain function has no id.
  */
 export function functionId(fn: AnyFunction): string | undefined {
-  const main = mainOf(fn);
+  const main = mainOf(fn)?.fn;
   return main && (definitionOf(fn)!.name ?? main.name + Function.prototype.toString.call(main));
 }

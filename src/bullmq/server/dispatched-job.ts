@@ -1,8 +1,7 @@
-import type { AttemptHandle } from '../../context/index.js';
 import { isInvocableError } from '../../errors.js';
 import type { AnyFunction } from '../../invocables/invocable.js';
-import type { CallInfo } from '../../job/call-info.js';
 import type { Dispatcher, Job } from '../../job/dispatcher.js';
+import { ForwardingJob } from '../../job/forwarding-job.js';
 import { fromThrown, isResult, isThenable } from '../../outcome.js';
 
 /**
@@ -10,92 +9,45 @@ import { fromThrown, isResult, isThenable } from '../../outcome.js';
  * two things that an outcome does not show: whether an error is the dispatcher's own, and when a
  * task that was aborted has really ended.
  */
-export class DispatchedJob implements Job {
-  readonly fn: AnyFunction;
-  onAbort: Job['onAbort'];
+export class DispatchedJob extends ForwardingJob {
   /** The error with which the dispatcher refused the attempt, before the task could begin. */
   refusal: Error | undefined;
-  readonly #attempt: AttemptHandle;
+  readonly #fn: AnyFunction;
   readonly #task: string;
   #ranHere = false;
   #dispatching = false;
   #over = false;
   #onOver: (() => void) | undefined;
 
-  constructor(attempt: AttemptHandle, fn: AnyFunction, task: string) {
-    this.fn = fn;
-    this.#attempt = attempt;
+  constructor(attempt: Job, fn: AnyFunction, task: string) {
+    super(attempt);
+    this.#fn = fn;
     this.#task = task;
-    attempt.onAbort = (reason) => this.onAbort?.(reason, this);
   }
 
-  get id(): string {
-    return this.#attempt.id;
+  override get fn(): AnyFunction {
+    return this.#fn;
   }
 
-  get attempt(): number {
-    return this.#attempt.attempt;
-  }
-
-  get call(): CallInfo {
-    return this.#attempt.call;
-  }
-
-  get args(): readonly unknown[] {
-    return this.#attempt.args;
-  }
-
-  get headers(): Job['headers'] {
-    return this.#attempt.headers;
-  }
-
-  get deadline(): number {
-    return this.#attempt.deadline;
-  }
-
-  get dropsValue(): boolean {
-    return !!this.#attempt.dropsValue;
-  }
-
-  get ended(): boolean {
-    return this.#attempt.ended;
-  }
-
-  get signal(): AbortSignal {
-    return this.#attempt.signal;
-  }
-
-  run(): void {
-    this.#attempt.run();
+  override run(): void {
+    super.run();
     // The attempt had ended, so the task will never begin.
     if (!this.#ranHere) this.#end();
   }
 
-  resolve(value: unknown): void {
+  override resolve(value: unknown): void {
     try {
       if (this.#lacksTask(value)) this.#refuse(value.error);
-      this.#attempt.resolve(this.#endAfter(value));
+      super.resolve(this.#endAfter(value));
     } catch (thrown) {
       this.reject(thrown);
     }
   }
 
-  reject(error: unknown): void {
+  override reject(error: unknown): void {
     if (this.#isRefusal(error)) this.#refuse(error);
     this.#end();
-    this.#attempt.reject(error);
-  }
-
-  cancel(): void {
-    this.#attempt.cancel();
-  }
-
-  report(value: unknown): Promise<void> {
-    return this.#attempt.report(value);
-  }
-
-  markMoved(): void {
-    this.#attempt.markMoved();
+    super.reject(error);
   }
 
   dispatchTo(dispatcher: Dispatcher): void {

@@ -7,10 +7,10 @@ import type { Job } from '../../job/dispatcher.js';
 import { fromThrown, fromValue, isThenable, type Outcome } from '../../outcome.js';
 import { logError, runCleanUp } from '../../primitives/log-error.js';
 import { startTimer } from '../../primitives/timer.js';
-import type { AttemptHandle } from '../internal/handles.js';
+import type { AttemptHandle, Child } from '../internal/handles.js';
 import type { InternalDispatcher, InternalOptions } from '../internal/internal-options.js';
 import type { Caller } from './caller.js';
-import { Children, type Child } from './children.js';
+import { Children } from './children.js';
 import { LazySignal } from './lazy-signal.js';
 import { Scope } from './scope.js';
 
@@ -146,7 +146,7 @@ export class Attempt implements AttemptHandle {
     if (this.hasValue) return;
     if (!this.onValue || this.outcome || outcome.isErr()) return this.#end(outcome, ranHere);
     this.hasValue = true;
-    this.onValue(outcome.value, ranHere, (failure) => this.#end(failure ?? outcome, ranHere));
+    this.onValue(outcome.value, ranHere, (other) => this.#end(other ?? outcome, ranHere));
   }
 
   cancel(): void {

@@ -1,11 +1,6 @@
 import { List } from '../../primitives/list.js';
 import { trampoline } from '../../primitives/trampoline.js';
-
-/** A call that was started with an attempt's scope as its `parent`. */
-export interface Child {
-  cancel(reason: 'signal', cause: unknown): unknown;
-  onFinish(listener: () => void): unknown;
-}
+import type { Child } from '../internal/handles.js';
 
 /** The unfinished children of one attempt. */
 export class Children {
@@ -21,7 +16,7 @@ export class Children {
     });
   }
 
-  cancel(cause: unknown): void {
+  cancel(cause: Error | undefined): void {
     // A cancelled call leaves the list in a later microtask, so the walk is safe.
     trampoline(() => {
       for (let node = this.#list.first; node; node = node.next) node.value.cancel('signal', cause);

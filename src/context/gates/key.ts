@@ -19,8 +19,8 @@ interface KeyedGroup extends Waiter {
 /** A Main, as its key sees it. */
 interface KeyMain {
   readonly group: KeyedGroup;
-  /** Whether a reload has come since it started, so that its answer may be out of date. */
-  isStale?: boolean;
+  /** Whether no call may join it: it is a stream, or a reload may have put its answer out of date. */
+  isExclusive: boolean | undefined;
 }
 
 /** One key of a context. It lives from its first call's `start` to its last call's handlers. */
@@ -43,10 +43,10 @@ export class Key<Main extends KeyMain> {
     this.#forget = () => keys.delete(name);
   }
 
-  /** The oldest Main that has no outcome yet. With `skipsStale`, the oldest that may be joined. */
-  oldest(skipsStale?: boolean): Main | undefined {
+  /** The oldest Main that has no outcome yet. With `toJoin`, the oldest that may be joined. */
+  oldest(toJoin?: boolean): Main | undefined {
     let node = this.#mains.first;
-    while (node && (node.value.group.ended || (skipsStale && node.value.isStale))) node = node.next;
+    while (node && (node.value.group.ended || (toJoin && node.value.isExclusive))) node = node.next;
     return node?.value;
   }
 
@@ -58,7 +58,7 @@ export class Key<Main extends KeyMain> {
   /** The Mains so far go on for their callers, but no later call joins them or waits for them. */
   markStale(): void {
     this.mutex = new Semaphore(1);
-    for (let node = this.#mains.first; node; node = node.next) node.value.isStale = true;
+    for (let node = this.#mains.first; node; node = node.next) node.value.isExclusive = true;
   }
 
   /** Adds a call, and returns its place behind the earlier ones. */

@@ -16,6 +16,10 @@ export interface CallHandle {
   readonly result: Outcome | undefined;
   /** The error that `abort` or `cancel` ended the call with, as opposed to one from Main. */
   readonly abortReason?: Error | undefined;
+  /** The error of the last attempt that failed. */
+  readonly lastError: unknown;
+  /** Gives the call the outcome of its work, unless it has ended. */
+  accept(outcome: Outcome): void;
   /** Fails the call with `reason` and aborts its signals, unless it has ended. */
   abort(reason: Error): void;
   /** Aborts the call with a `CancelledError`, whose message says that `by` cancelled it. */
@@ -32,6 +36,13 @@ export interface CallHandle {
   onFinish(listener: () => void): { remove(): void } | undefined;
 }
 
+/** What lives as long as an attempt, such as a call that has the attempt's scope as its `parent`. */
+export interface Child {
+  /** Says that the attempt has ended. `cause` is the error that it was aborted with, if it was. */
+  cancel(reason: 'signal', cause: Error | undefined): unknown;
+  onFinish(listener: () => void): unknown;
+}
+
 /** One run of Main, with what the library's own dispatchers and hooks may do beyond a `Job`. */
 export interface AttemptHandle extends Job {
   /** Main's arguments, which `beforeAttempt` may replace. */
@@ -42,14 +53,20 @@ export interface AttemptHandle extends Job {
   readonly thrownValue?: unknown;
   /** Set this if a `Result` that Main's promise gives is a value like any other. */
   keepsResults?: true;
+  /** Set this before the dispatch if Main's value is a source of items. */
+  isStream?: boolean;
   /** Set this to be called just before `run` begins Main on this thread. It may end the call. */
   onRun?: () => void;
   /**
    * Set this to look at Main's value, wherever Main ran. The attempt, with its time limit, then
-   * goes on until `end` is called: with a failure, or with nothing to succeed with the value.
+   * goes on until `end` is called: with an outcome, or with nothing to succeed with the value.
    */
   onValue?:
-    ((value: unknown, ranHere: boolean, end: (failure?: Outcome) => void) => void) | undefined;
+    ((value: unknown, ranHere: boolean, end: (outcome?: Outcome) => void) => void) | undefined;
+  /** Fails the attempt with `reason` and aborts Main's signal, unless it has ended. */
+  abort(reason: Error): void;
+  /** Cancels `child` when the attempt ends. A retry and the handlers wait until it has finished. */
+  adopt(child: Child): void;
   /** Makes a live scope of this attempt, like the one that Main gets. */
   createScope(): CallScope;
   /**

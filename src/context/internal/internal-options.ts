@@ -45,6 +45,8 @@ export interface InternalOptions {
    * their callers, and later calls join this one.
    */
   readonly isReload?: boolean | undefined;
+  /** No call with `overlap: 'share'` joins this one's Main. Such a call waits for it to end. */
+  readonly isExclusive?: boolean | undefined;
   /** When the first of the calls that this one replaces started. `maxDelay` counts from then. */
   readonly heldSince?: number | undefined;
   /** Main begins inside `start` if nothing holds it back, and not in a microtask. */
@@ -67,8 +69,11 @@ export interface InternalOptions {
   readonly clearReports?: (() => void) | undefined;
   /** Whether a failure may be retried at all. It is asked before the user's `retry.when`. */
   readonly mayRetry?: ((error: unknown) => boolean) | undefined;
-  /** Gives the arguments of each retry, before the interceptors. What it throws fails the call. */
-  readonly retryArgs?: (() => readonly unknown[]) | undefined;
+  /**
+   * Runs as each retry begins, and may give it new arguments, which go through the `input` schema.
+   * What it throws fails the call.
+   */
+  readonly retryArgs?: (() => readonly unknown[] | undefined) | undefined;
   /**
    * Gets the outcome of the last attempt and its interceptors, just before the callers do. It runs
    * again, with nothing, when no caller waits any more, and only then if they all left early.

@@ -78,12 +78,11 @@ export class Run implements AttemptOwner {
   /** Begins the work. Call it in the caller's store. */
   start(): void {
     if (this.caller.ended) return;
-    const { args, options, settings } = this.plan!;
+    const { args, settings } = this.plan!;
     const mayRepeat = this.#retry() || settings.interceptors.length;
     const streamWasRead = mayRepeat && watchStreams(args);
     if (streamWasRead) this.streamWasRead = streamWasRead;
-    if (options.input) this.#startWithInput(options.input, args);
-    else this.#nextAttempt(args);
+    this.#startWith(args);
   }
 
   /** Says that nobody waits any more, and aborts the attempt that is running, if one is. */
@@ -143,9 +142,12 @@ export class Run implements AttemptOwner {
   }
 
   /**
-   * This awaits only an async schema. A microtask for any other would let a later call go first.
+   * Begins an attempt with arguments that the `input` schema has not seen yet. This awaits only an
+   * async schema. A microtask for any other would let a later call go first.
    */
-  #startWithInput(input: Schema | readonly Schema[], args: readonly unknown[]): void {
+  #startWith(args: readonly unknown[]): void {
+    const { input } = this.plan!.options;
+    if (!input) return this.#nextAttempt(args);
     const fail = (thrown: unknown): void => this.caller.accept(fromThrown(thrown));
     try {
       parseInput(this.caller, input, args, (parsed) => this.#nextAttempt(parsed))?.catch(fail);
@@ -192,8 +194,10 @@ export class Run implements AttemptOwner {
     const attemptsMade = this.attempt - this.#firstAttempt() + 1;
     waitForRetry(this, retry, attemptsMade)
       .then((again) => {
-        if (again) this.#nextAttempt(this.plan?.internal.retryArgs?.() ?? args);
-        else this.#finish(outcome);
+        if (!again) return this.#finish(outcome);
+        const newArgs = this.plan?.internal.retryArgs?.();
+        if (newArgs && !caller.ended) this.#startWith(newArgs);
+        else this.#nextAttempt(args);
       })
       .catch((thrown) => caller.accept(fromThrown(thrown)));
   }

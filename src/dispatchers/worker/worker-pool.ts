@@ -5,6 +5,7 @@ import { readOptions, type WorkerPoolOptions } from './pool-options.js';
 import { closedError } from './pool/pool-errors.js';
 import type { PoolStats } from './pool/pool-stats.js';
 import { Scheduler } from './pool/scheduler.js';
+import { StreamJob } from './pool/stream-job.js';
 
 /**
  * A dispatcher that runs Main on other threads: `worker_threads` in Node, Web Workers in a browser.
@@ -59,8 +60,10 @@ export class WorkerPool implements Dispatcher {
 
   /** Takes a job from a context. Start calls with `AsyncFunction.start` rather than with this. */
   dispatch(job: Job): void {
-    if (!this.#closed) return this.#scheduler.add(job);
-    job.reject(closedError());
+    if (this.#closed) return job.reject(closedError());
+    if (!job.isStream) return this.#scheduler.add(job);
+    const stream = StreamJob.open(job);
+    if (!stream.ended) this.#scheduler.add(stream);
   }
 
   /**

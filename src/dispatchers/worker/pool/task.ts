@@ -81,13 +81,15 @@ export function prepareTask(job: Job, order: number, hasWorkerModule: boolean): 
   const { args } = job;
   try {
     const scoped = args.includes(callScope);
-    if (!scoped && areSmallAndPlain(args)) return task;
+    if (!scoped && !job.isStream && areSmallAndPlain(args)) return task;
 
     const scope = scoped ? scopeOf(job) : undefined;
     const { serialized, transfers, small } = serialize(
       args.map((arg) => (arg === callScope ? null : arg)),
     );
-    return { ...task, serializedArgs: { args: serialized, scope }, transfers, small };
+    const serializedArgs: SerializedArgs = { args: serialized, scope };
+    if (job.isStream) serializedArgs.isStream = true;
+    return { ...task, serializedArgs, transfers, small };
   } catch (cause) {
     throw notCloneable('An argument', cause);
   }

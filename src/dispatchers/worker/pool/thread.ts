@@ -1,6 +1,7 @@
 import { err, ok } from 'neverthrow';
 import { isObject } from '../../../check-options.js';
 import type { Job } from '../../../job/dispatcher.js';
+import { logError } from '../../../primitives/log-error.js';
 import { timerAfterEvents } from '../platforms/clock.js';
 import type { Exit, NativeThread, Platform, Port } from '../platforms/platform.js';
 import * as protocol from '../wire/protocol.js';
@@ -14,6 +15,7 @@ import type {
 import { deserialize, notCloneable, serialize } from '../wire/serialize.js';
 import { InFlightTasks } from './in-flight-tasks.js';
 import { crashError } from './pool-errors.js';
+import { StreamJob } from './stream-job.js';
 import type { Task } from './task.js';
 import { ThreadEnding, type EndingEvents } from './thread-ending.js';
 
@@ -152,6 +154,7 @@ export class Thread {
     if (this.ending) return;
     // The thread takes a moment to end, and must begin no task meanwhile.
     this.#inFlight.clear();
+    streamOf(this.#abandoned)?.resolve(undefined);
     this.#clearTimer();
     this.#port?.close();
     this.#beginEnding().terminate();
@@ -213,12 +216,21 @@ export class Thread {
           this.#inFlight.running(message[1]),
           deserialize(message[2], message[3]) as Error,
         );
+      case protocol.ITEM: {
+        const [, taskId, value, packed] = message;
+        const grant = (): void => this.#port!.post([protocol.GRANT, taskId]);
+        return streamOf(this.#inFlight.running(taskId))?.receive(deserialize(value, packed), grant);
+      }
+      case protocol.CLOSE_SOURCE_FAILED: {
+        const name = this.#inFlight.running(message[1])?.job.call.name ?? '';
+        return logError(name, 'closing its source threw', deserialize(message[2], message[3]));
+      }
       case protocol.CRASHED:
         return this.#exit({ cause: deserialize(message[1], message[2]) });
     }
   }
 
-  /** A message that was not announced as a result can only have been a report. */
+  /** A message that was not announced as a result can only have been a report or an item. */
   #receiveUnreadable(cause: unknown): void {
     const announced = this.#announced;
     this.#announced = undefined;
@@ -297,6 +309,7 @@ export class Thread {
     // If a later task has begun, this one is over and its result is on the way.
     if (task !== this.tasks.at(-1)) return;
     this.#abandoned = task;
+    streamOf(task)?.expectClose();
     const replace = (): void => {
       // A large result is two messages: its announcement and itself.
       this.#poll(2 * this.tasks.length);
@@ -338,4 +351,8 @@ export class Thread {
     this.#stopTimer?.();
     this.#stopTimer = undefined;
   }
+}
+
+function streamOf(task: Task | undefined): StreamJob | undefined {
+  return task?.job instanceof StreamJob ? task.job : undefined;
 }

@@ -13,6 +13,7 @@ import { readBatch } from './batch.js';
 import { closeThread } from './close-thread.js';
 import { compile, explain } from './inline-function.js';
 import { SpinWait } from './spin-wait.js';
+import { StreamTask } from './stream-task.js';
 import { TaskScope } from './task-scope.js';
 
 /** The thread's side: runs the tasks that it can claim, one at a time, and posts each result. */
@@ -32,10 +33,12 @@ export class TaskRunner {
   #announced: number | undefined;
   /** The running task, if it has a scope and may still report. */
   #scoped: { taskId: number; scope: TaskScope } | undefined;
+  /** The running task, if it is a stream. */
+  #streaming: { taskId: number; stream: StreamTask } | undefined;
   /** Those who wait for `onProgress` to finish, by the report's number. */
   readonly #reporters = new Map<number, () => void>();
   #reports = 0;
-  /** The id of the task that has reported last. */
+  /** The id of the last task that has reported, or was a stream. */
   #lastReporter = 0;
   #batchStartedAt = 0;
   #finishedInBatch = 0;
@@ -85,13 +88,22 @@ export class TaskRunner {
         this.#reporters.get(message[1])?.();
         this.#reporters.delete(message[1]);
         return;
-      case protocol.ABORT: {
-        if (this.#scoped?.taskId !== message[1]) return;
-        const { scope } = this.#scoped;
-        this.#scoped = undefined;
-        TaskScope.abort(scope, deserialize(message[2], message[3]));
-      }
+      case protocol.GRANT:
+        if (this.#streaming?.taskId === message[1]) this.#streaming.stream.grant();
+        return;
+      case protocol.ABORT:
+        return this.#abort(message[1], deserialize(message[2], message[3]));
     }
+  }
+
+  /** Aborts a task's signal, and then its stream, if that task is still running. */
+  #abort(taskId: number, reason: unknown): void {
+    if (this.#scoped?.taskId === taskId) {
+      const { scope } = this.#scoped;
+      this.#scoped = undefined;
+      TaskScope.abort(scope, reason);
+    }
+    if (this.#streaming?.taskId === taskId) this.#streaming.stream.abort(reason);
   }
 
   /** Fails the task whose message could not be read. */
@@ -133,7 +145,8 @@ export class TaskRunner {
     try {
       const fn: AnyFunction =
         'name' in code ? findTask(this.#tasks, code.name) : compile(code.source);
-      const returned = fn(...(Array.isArray(args) ? args : this.#deserializeArgs(taskId, args)));
+      let returned = fn(...(Array.isArray(args) ? args : this.#deserializeArgs(taskId, args)));
+      if (!Array.isArray(args) && args.isStream) returned = this.#stream(taskId, returned);
       if (isThenable(returned)) {
         return Promise.resolve(returned).then(
           (value) => this.#finish(taskId, fromValue(value)),
@@ -164,14 +177,33 @@ export class TaskRunner {
         this.#post([protocol.REPORT, taskId, ++this.#reports], value);
         this.#reporters.set(this.#reports, resolve);
       } catch (cause) {
-        const error = notCloneable('A value passed to report', cause);
-        const { scope } = this.#scoped;
-        this.#scoped = undefined;
-        this.#post([protocol.REPORT_FAILED, taskId], error);
-        TaskScope.abort(scope, error);
+        this.#failRunning(taskId, notCloneable('A value passed to report', cause));
         resolve();
       }
     });
+  }
+
+  /** Sends the items of the source that Main has `returned`, and resolves with its outcome. */
+  #stream(taskId: number, returned: unknown): Promise<Outcome> {
+    const stream = new StreamTask({
+      sendItem: (item) => {
+        try {
+          this.#post([protocol.ITEM, taskId], item);
+        } catch (cause) {
+          this.#failRunning(taskId, notCloneable('An item of the stream', cause));
+        }
+      },
+      sendCloseError: (error) => this.#post([protocol.CLOSE_SOURCE_FAILED, taskId], error),
+    });
+    this.#streaming = { taskId, stream };
+    this.#lastReporter = taskId;
+    return stream.run(returned);
+  }
+
+  /** Fails the call of a task that is still running, and aborts the task. */
+  #failRunning(taskId: number, error: Error): void {
+    this.#post([protocol.REPORT_FAILED, taskId], error);
+    this.#abort(taskId, error);
   }
 
   #fail(taskId: number, code: Code, thrown: unknown): void {
@@ -183,15 +215,15 @@ export class TaskRunner {
    * thread.
    */
   #finish(taskId: number, outcome: Outcome): void {
-    this.#scoped = undefined;
+    this.#scoped = this.#streaming = undefined;
     this.#flushOutput();
     if (this.#claims) {
       this.#finishedInBatch++;
       const seconds = (performance.now() - this.#batchStartedAt) / 1000;
       this.#claims.rate = this.#finishedInBatch / seconds;
     }
-    // A result in shared memory could overtake the task's reports, so after a report it is posted
-    // too.
+    // A result in shared memory could overtake the task's reports or items, so after those it is
+    // posted too.
     if (
       outcome.isOk() &&
       taskId !== this.#lastReporter &&

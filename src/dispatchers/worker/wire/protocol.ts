@@ -35,11 +35,17 @@ export type Serialized = [
   packed?: PartlyPacked & { buffers: PackedBuffers | undefined },
 ];
 
-/** The arguments of a task that has a scope, or more than a little plain data. */
+/** The arguments of a task that is a stream, has a scope, or has more than a little plain data. */
 export interface SerializedArgs {
   args: Serialized;
   scope: ScopeRequest | undefined;
+  isStream?: true;
 }
+
+/** How many items a stream's thread may pull that its reader has not taken. */
+export const ITEMS_AHEAD = 16;
+/** The pool sends a `GRANT` each time that the reader has taken this many. */
+export const ITEMS_PER_GRANT = 8;
 
 /** Where among the arguments the live scope goes, and what it holds. */
 export interface ScopeRequest {
@@ -62,6 +68,8 @@ export const REPORTED = 3;
 export const LARGE_TASK = 4;
 /** The thread is to run `onClose` and exit, within so many milliseconds. */
 export const CLOSE = 5;
+/** A stream may pull `ITEMS_PER_GRANT` more items. */
+export const GRANT = 6;
 
 /**
  * Tasks with consecutive ids. Each is its code, the number of its arguments, and those arguments.
@@ -73,34 +81,42 @@ export type ToThread =
   | [type: typeof SHARE_MEMORY, claims: SharedArrayBuffer, sharedResults: SharedArrayBuffer]
   | Batch
   | [type: typeof ABORT, taskId: number, ...reason: Serialized]
-  | [type: typeof LARGE_TASK, taskId: number]
+  | [type: typeof LARGE_TASK | typeof GRANT, taskId: number]
   | [type: typeof REPORTED, report: number]
   | [type: typeof CLOSE, ms: number];
 
 // The types of the messages from a thread to the pool.
-export const SUCCEEDED = 6;
-export const FAILED = 7;
-export const REPORT = 8;
-/** A report cannot be cloned. That fails the call, though its task is still running. */
-export const REPORT_FAILED = 9;
+export const SUCCEEDED = 7;
+export const FAILED = 8;
+export const REPORT = 9;
+/** A report or an item cannot be cloned. That fails the call, though its task is still running. */
+export const REPORT_FAILED = 10;
 /** An uncaught error in a browser, which does not end the thread by itself. */
-export const CRASHED = 10;
+export const CRASHED = 11;
 /** Comes just before each large result, in case that one cannot be read. */
-export const LARGE_RESULT = 11;
+export const LARGE_RESULT = 12;
 /** There are new results in the shared memory of `SharedResults`. */
-export const RESULTS_SHARED = 12;
+export const RESULTS_SHARED = 13;
 /** The task succeeded, but its value cannot be cloned. The message has the error that says why. */
-export const VALUE_NOT_CLONEABLE = 13;
+export const VALUE_NOT_CLONEABLE = 14;
 /** `onClose` is over. The message has its error, if it failed. */
-export const CLOSED = 14;
+export const CLOSED = 15;
+/** An item of a stream. The task's result follows the last. */
+export const ITEM = 16;
+/** Closing a stream's source threw. */
+export const CLOSE_SOURCE_FAILED = 17;
 
 export type LargeResult = [type: typeof LARGE_RESULT, taskId: number, succeeded: boolean];
 
 export type FromThread =
   | LargeResult
-  | [type: typeof SUCCEEDED, taskId: number, ...value: Serialized]
+  | [type: typeof SUCCEEDED | typeof ITEM, taskId: number, ...value: Serialized]
   | [
-      type: typeof FAILED | typeof REPORT_FAILED | typeof VALUE_NOT_CLONEABLE,
+      type:
+        | typeof FAILED
+        | typeof REPORT_FAILED
+        | typeof VALUE_NOT_CLONEABLE
+        | typeof CLOSE_SOURCE_FAILED,
       taskId: number,
       ...error: Serialized,
     ]

@@ -1,10 +1,11 @@
 // The iterators of Node's streams and of web streams do not close their stream while they wait for
-// an item. So a map that ends then closes it in these ways.
+// an item. So a reader that stops then closes it in these ways.
 
 interface NodeStream {
   readonly method?: unknown;
+  readonly closed?: boolean;
   socket?: unknown;
-  on(event: 'error', listener: (error: unknown) => void): unknown;
+  on(event: 'error' | 'close', listener: (error: unknown) => void): unknown;
   destroy(): unknown;
 }
 
@@ -24,6 +25,12 @@ export function closeNodeStream(stream: NodeStream): void {
   const isServerRequest = typeof stream.method === 'string' && Object.hasOwn(stream, 'socket');
   if (isServerRequest) stream.socket = null;
   stream.destroy();
+}
+
+/** Resolves when a stream has let go of what it holds, which `destroy` does not wait for. */
+export function whenClosed(stream: NodeStream): Promise<unknown> | undefined {
+  if (stream.closed !== false) return;
+  return new Promise((resolve) => stream.on('close', resolve));
 }
 
 export function isWebStream(value: unknown): value is ReadableStream<unknown> {

@@ -1,14 +1,19 @@
 import { mustBe } from '../check-options.js';
 import { isCancelled } from '../errors.js';
-import { logError } from '../primitives/log-error.js';
 import { readField } from '../primitives/read-field.js';
-import { closeNodeStream, isNodeStream, isWebStream, iterateWebStream } from './streams.js';
+import {
+  closeNodeStream,
+  isNodeStream,
+  isWebStream,
+  iterateWebStream,
+  whenClosed,
+} from './streams.js';
 
 export type Items<Item> = Iterable<Item> | AsyncIterable<Item>;
 
 type AnyIterator = Iterator<unknown> | AsyncIterator<unknown>;
 
-/** The items of a map, pulled one at a time. */
+/** The items of a map or of a stream, pulled one at a time. */
 export class ItemSource {
   readonly isAsync: boolean;
   /** Whether it has run out or thrown, after which an iterator must not be closed. */
@@ -30,6 +35,11 @@ export class ItemSource {
     this.#open = () => (open as () => AnyIterator).call(items);
   }
 
+  /** Whether the answer to `next` has yet to come. */
+  get isPulling(): boolean {
+    return this.#isPulling;
+  }
+
   /** Gives a promise if the source `isAsync`. */
   next(): IteratorResult<unknown> | Promise<IteratorResult<unknown>> {
     this.#isPulling = true;
@@ -42,28 +52,32 @@ export class ItemSource {
     this.done = !!done;
   }
 
-  /** Tells the source that no more is wanted. `name` is the map's, for reporting a failure. */
-  async close(name: string): Promise<void> {
+  /**
+   * Tells the source that no more is wanted, and resolves when it has closed. If closing fails,
+   * `onError` gets the error.
+   */
+  async close(onError: (error: unknown) => void): Promise<void> {
     if (this.done) return;
+    const items = this.#items;
     const report = (error: unknown): void => {
-      if (!isEarlyEnd(error)) logError(name, 'closing its items threw', error);
+      if (!isEarlyEnd(error)) onError(error);
     };
     try {
+      if (!isNodeStream(items)) return void (await (this.#iterator ?? this.#open()).return?.());
+      const closed = whenClosed(items);
+      // While a pull is under way, that gets the stream's errors.
+      if (!this.#isPulling) items.on('error', report);
       // A Node stream's iterator is a generator, which heeds `return` only between two items.
-      const isBetweenItems = this.#iterator && !this.#isPulling;
-      if (isNodeStream(this.#items) && !isBetweenItems) {
-        if (!this.#iterator) this.#items.on('error', report);
-        closeNodeStream(this.#items);
-      } else {
-        await (this.#iterator ?? this.#open()).return?.();
-      }
+      if (this.#iterator && !this.#isPulling) await this.#iterator.return?.();
+      else closeNodeStream(items);
+      await closed;
     } catch (error) {
       report(error);
     }
   }
 }
 
-/** Whether an error says only that a source was stopped, which is what its map wanted. */
+/** Whether an error says only that a source was stopped, which is what its reader wanted. */
 export function isEarlyEnd(error: unknown): boolean {
   const isAbort = readField(error, 'name') === 'AbortError';
   return isAbort || isCancelled(error) || readField(error, 'code') === 'ERR_STREAM_PREMATURE_CLOSE';

@@ -110,7 +110,10 @@ export function openTelemetry(options: OpenTelemetryOptions = {}): {
       const inSpan = enterCall(parent, call, span);
       traced.set(call, { span, atStart, inSpan, startedAt: performance.now() });
       rememberContext(call, inSpan);
-      setSpanActivator(call, (work) => context.with(inSpan, work));
+      // Where the span is active already, an interceptor may have added to the context.
+      setSpanActivator(call, (work) =>
+        trace.getActiveSpan() === span ? work() : context.with(inSpan, work),
+      );
     },
 
     onRetry(call, error, delayMs) {

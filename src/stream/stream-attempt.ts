@@ -6,6 +6,7 @@ import { waitAtMost } from '../primitives/wait-at-most.js';
 import { parse } from '../schemas/parse.js';
 import type { ItemSource } from '../sources/item-source.js';
 import { streamSource } from '../sources/stream-source.js';
+import { isNodeStream } from '../sources/streams.js';
 import { TimeSlice } from '../sources/time-slice.js';
 import { abortErrors, closeSource } from './close-source.js';
 import type { Requests } from './requests.js';
@@ -62,6 +63,8 @@ export class StreamAttempt {
     const { attempt } = this;
     const check = attempt.onValue;
     attempt.onValue = (value, ranHere, end) => {
+      // Its first pull will give a Node stream's error. Until then, that would end the process.
+      if (isNodeStream(value)) value.on('error', () => {});
       const open = (refusal?: Outcome): void => {
         if (this.#source) return;
         if (refusal || attempt.ended) return end(refusal);
@@ -85,7 +88,8 @@ export class StreamAttempt {
     const pull = (): ReturnType<ItemSource['next']> => source.next();
     let limit = this.#firstLimit;
     while (!attempt.ended) {
-      const pause = this.#requests.size ? slice.step() : this.#nextRequest(limit);
+      if (!this.#requests.size) await this.#nextRequest(limit);
+      const pause = slice.step();
       if (pause) await pause;
       if (attempt.ended) return;
 

@@ -3,6 +3,7 @@ import { AsyncContext, defineCall, instrument, wrapService } from 'invocables';
 import { afterAll, beforeAll, beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { PATIENTLY, recipe } from '../clients/rig.js';
 import { describeWith } from '../support/programs.js';
+import { readAll, upTo } from '../support/streams.js';
 import { failureLog } from './failure-log.js';
 import { describeWithPackages, requirePackage } from './packages.js';
 import { INITDB, startPostgres } from './postgres.js';
@@ -43,6 +44,18 @@ describeWithPackages('database clients', () => {
     const declined = new Error('declined');
     const payments = { charge: () => Promise.reject(declined) };
     const debitAnd = (charge) => db.transaction((tx) => debit(tx).then(() => charge()));
+
+    it("the manual's cursor gives every row, and its connection back after a break", async () => {
+      const { readOrders } = await recipe('cursor.ts', 'streams.md');
+      await pool.query('create table orders as select generate_series(1, 250) as id');
+      const all = await readAll(readOrders(pool));
+      expect(all).toEqual({ items: upTo(250).map((id) => ({ id })) });
+      const busy = () => pool.totalCount - pool.idleCount;
+      const read = await readAll(readOrders(pool), () => (expect(busy()).toBe(1), 'break'));
+      expect([read, busy()]).toEqual([{ items: [{ id: 1 }] }, 0]);
+      // An open cursor would hold a lock on the table.
+      await pool.query('drop table orders');
+    });
 
     describe('a transaction whose charge fails', () => {
       it.each([0, 2])('rolls back with instrument, and retry: %i', async (retry) => {

@@ -20,7 +20,7 @@ for (const path of ['a/b/c/d/e/f', 'a/g', 'h']) {
 const linePattern = (text) =>
   expect.stringMatching(new RegExp(`^${text.replace(/[^\w\s…]/g, '\\$&').replaceAll('…', '.*')}$`));
 
-describe.each(['getting-started', 'many-calls'])('docs/%s.md', (page) => {
+describe.each(['getting-started', 'many-calls', 'streams'])('docs/%s.md', (page) => {
   const text = readFileSync(join(ROOT, 'docs', `${page}.md`), 'utf8');
   const programs = [];
   for (const [index, [, code]] of [...text.matchAll(/```ts\n(.*?)```/gs)].entries()) {

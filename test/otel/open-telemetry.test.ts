@@ -11,11 +11,12 @@ import {
   InMemorySpanExporter,
   SimpleSpanProcessor,
 } from '@opentelemetry/sdk-trace-base';
-import { AsyncContext, AsyncFunction, logHooks } from 'invocables';
+import { AsyncContext, AsyncFunction, logHooks, streamCall } from 'invocables';
 import { openTelemetry } from 'invocables/otel';
 import { err, ok } from 'neverthrow';
 import { pino } from 'pino';
 import { afterEach, beforeEach, describe, expect, it, vi } from 'vitest';
+import { readAll } from '../support/streams.js';
 import { gate, hang, nextTurn, sleep } from '../support/time.js';
 
 function createSdk() {
@@ -66,6 +67,32 @@ beforeEach(() => {
 afterEach(async () => {
   await sdk.meterProvider.shutdown();
   for (const api of [context, trace, metrics]) api.disable();
+});
+
+describe('a stream', () => {
+  it('has one span, which is active in its source until the end, and not in its loop', async () => {
+    async function* pages() {
+      for (const page of [1, 2]) yield inSpan(`page ${page}`, nextTurn);
+    }
+    const read = () =>
+      readAll(streamCall(pages, [], { context: traced }), () => {
+        expect(sdk.span('pages')).toBeUndefined();
+        return inSpan('body', nextTurn);
+      });
+    await inSpan('request', read);
+    const parents = ['pages', 'page 1', 'page 2', 'body'].map(parentOf);
+    expect(parents).toEqual(['request', 'pages', 'pages', 'request']);
+  });
+
+  it('keeps what an interceptor has added to the active context', async () => {
+    const key = Symbol('tenant');
+    const addTenant = (_, next) => context.with(context.active().setValue(key, 'acme'), next);
+    async function* tenants() {
+      yield context.active().getValue(key);
+    }
+    const options = { context: traced.extend({ interceptors: [addTenant] }) };
+    expect(await readAll(streamCall(tenants, [], options))).toEqual({ items: ['acme'] });
+  });
 });
 
 describe('openTelemetry', () => {

@@ -193,3 +193,38 @@ describeWithPackages("the manual's page on React", () => {
     });
   });
 });
+
+describeWithPackages("the manual's recipe for a stream", async () => {
+  const entry = `
+    export { createElement } from 'react';
+    export { createRoot } from 'react-dom/client';
+    export { Story } from './story.js';`;
+  const { createElement, createRoot, Story } = await importSamples('streams.md', entry);
+  const server = useServer();
+
+  it('shows the text as it comes, and Stop closes the request', async () => {
+    const responses = [];
+    server.answer = (_, response) => (responses.push(response) === 1 ? [503] : undefined);
+    const container = document.body.appendChild(document.createElement('div'));
+    const root = createRoot(container);
+    root.render(createElement(Story));
+    const text = () => container.querySelector('p')?.textContent;
+    await eventually(text).toBe('');
+    const [tell, stop] = container.querySelectorAll('button');
+
+    tell.click();
+    await eventually(() => responses.length).toBe(2);
+    responses[1].write('Once');
+    await eventually(text).toBe('Once');
+    responses[1].end(' more');
+    await eventually(text).toBe('Once more');
+
+    tell.click();
+    await eventually(() => responses.length).toBe(3);
+    responses[2].write('Again');
+    await eventually(text).toBe('Again');
+    stop.click();
+    await eventually(() => server.aborted).toEqual(['GET /story']);
+    root.unmount();
+  });
+});

@@ -22,7 +22,7 @@ async function filesIn(contents) {
 const partsIn = async (contents) => {
   const files = (await filesIn(contents)).join('\n');
   const parts = files.match(
-    /(?<=dist\/)(services|instrument|logging|policies|otel)|(?<=node_modules\/)[^/]+/g,
+    /(?<=dist\/)(services|instrument|logging|policies|otel|stream|sources)|(?<=node_modules\/)[^/]+/g,
   );
   return [...new Set(parts)].sort();
 };
@@ -32,6 +32,8 @@ describe('a bundle for a web page', () => {
     ['AsyncFunction', ['neverthrow']],
     ['defineCall, wrapService', ['neverthrow', 'services']],
     ['instrument', ['instrument', 'neverthrow', 'services']],
+    ['streamCall', ['neverthrow', 'services', 'sources', 'stream']],
+    ['mapCalls', ['neverthrow', 'sources']],
     ['AsyncFunction, logHooks', ['logging', 'neverthrow']],
     ['AsyncFunction, policyInterceptor', ['neverthrow', 'policies']],
   ])('of %s holds only %j beside the core', async (names, parts) => {
@@ -40,7 +42,15 @@ describe('a bundle for a web page', () => {
 
   it('of the whole root entry holds no tracing, zod or cockatiel', async () => {
     const parts = await partsIn(`export * from 'invocables';`);
-    expect(parts).toEqual(['instrument', 'logging', 'neverthrow', 'policies', 'services']);
+    expect(parts).toEqual([
+      'instrument',
+      'logging',
+      'neverthrow',
+      'policies',
+      'services',
+      'sources',
+      'stream',
+    ]);
   });
 
   it('of the customers client needs nothing of Node', async () => {

@@ -67,7 +67,8 @@ export async function importSamples(page, entry) {
 
 /**
  * Gives each test a server, which `fetch` reaches by a path. `requests` holds what it was sent, and
- * `answer` gives the status and the JSON for each. A test fails if anything is logged.
+ * `answer` gives the status and the JSON for each, or writes the response itself. A test fails if
+ * anything is logged.
  */
 export function useServer() {
   const server = {};
@@ -82,8 +83,8 @@ export function useServer() {
       const line = `${request.method} ${request.url} ${await text(request)}`.trim();
       server.requests.push(line);
       response.on('close', () => response.writableEnded || server.aborted.push(line));
-      const [status, body = null] = await server.answer(line);
-      response.writeHead(status).end(JSON.stringify(body));
+      const [status, body = null] = (await server.answer(line, response)) ?? [];
+      if (status) response.writeHead(status).end(JSON.stringify(body));
     });
     const real = fetch;
     vi.spyOn(globalThis, 'fetch').mockImplementation((path, init) => real(url + path, init));

@@ -1,4 +1,5 @@
-// One call on each dispatcher, a failure, a named task, a timeout and a crash. It throws if one goes wrong.
+// One call on each dispatcher, a failure, a stream, a named task, a timeout and a crash.
+// It throws if one goes wrong.
 const assert = require('node:assert/strict');
 
 module.exports = async function runCalls(core, { WorkerPool }, worker) {
@@ -22,12 +23,35 @@ module.exports = async function runCalls(core, { WorkerPool }, worker) {
     return phases;
   }
 
+  /** How many items a loop got that breaks at `last`, and the phases. */
+  async function stream(dispatcher, last) {
+    async function* cutAt(length) {
+      for (let n = 1; n <= length; n++) yield n;
+      throw new RangeError('cut');
+    }
+    const phases = [];
+    const items = core.streamCall(cutAt, [40], {
+      onError: (error) => phases.push(error.code ?? error.name),
+      onFinally: () => phases.push('finally'),
+      context: new AsyncContext({ dispatcher }),
+    });
+    let count = 0;
+    try {
+      for await (count of items) if (count === last) break;
+    } catch (error) {
+      assert.equal(error.message, 'cut');
+    }
+    return [count, ...phases];
+  }
+
   for (const dispatcher of ['microtask', 'macrotask', 'worker']) {
     assert.deepEqual(await call(dispatcher, multiply, [6, 7]), [42, 'finally']);
     assert.deepEqual(await call(dispatcher, fail, ['no', 0]), ['RangeError', 'finally']);
     const hang = (_, { signal }) => new Promise((end) => signal.addEventListener('abort', end));
     const timedOut = await call(dispatcher, hang, [0, callScope], { timeout: 20 });
     assert.deepEqual(timedOut, ['timeout', 'finally']);
+    assert.deepEqual(await stream(dispatcher, 99), [40, 'RangeError', 'finally']);
+    assert.deepEqual(await stream(dispatcher, 2), [2, 'cancelled', 'finally']);
     console.log(dispatcher);
   }
 

@@ -10,8 +10,10 @@ import {
   defineTasks,
   isInvocableError,
   logHooks,
+  streamCall,
   wrapService,
   type CallScope,
+  type CallStream,
   type Operation,
 } from 'invocables';
 import { QueueDispatcher } from 'invocables/bullmq';
@@ -65,3 +67,9 @@ export const started = AsyncFunction.start(bound);
 export const generic = <T>(load: () => Promise<T>) => AsyncFunction.start(load);
 export const genericCall = <T>(main: () => Promise<T>) => defineCall({ main });
 export const genericService = <S extends object>(object: S) => wrapService(object);
+
+declare function count(to: number): AsyncGenerator<number, 'done'>;
+expectSame<CallStream<number, 'done'>>()(streamCall(count, [3], { resume: (last) => [last] }));
+expectSame<CallStream<string, 'done'>>()(
+  streamCall(count, [3], { item: z.coerce.string(), resume: (last) => [last.length] }),
+);

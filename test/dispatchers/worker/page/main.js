@@ -6,6 +6,7 @@ import {
   callScope,
   registerError,
   remoteTasks,
+  streamCall,
 } from 'invocables';
 import { WorkerPool, transfer } from 'invocables/worker';
 import { call, firstCalls } from './calls.js';
@@ -57,6 +58,36 @@ window.scenarios = {
         bytes.length,
       ],
     };
+  },
+
+  /** For each dispatcher: how many items a loop got, and how it ended. */
+  async streams() {
+    async function* cutAt(length) {
+      for (let n = 1; n <= length; n++) yield n;
+      throw new RangeError('cut');
+    }
+    const silentAfterOne = () => new ReadableStream({ start: (to) => to.enqueue(1) });
+    const seven = () => new ReadableStream({ start: (to) => (to.enqueue(7), to.close()) });
+    const read = async (stream, last) => {
+      let count = 0;
+      try {
+        for await (count of stream) if (count === last) break;
+        return `${count} ended`;
+      } catch (error) {
+        return `${count} ${error.code ?? error.message}`;
+      }
+    };
+    const ends = [];
+    for (const dispatcher of ['microtask', 'worker']) {
+      const context = new AsyncContext({ dispatcher });
+      ends.push([
+        await read(streamCall(cutAt, [100], { context })),
+        await read(streamCall(cutAt, [100], { context }), 20),
+        await read(streamCall(silentAfterOne, [], { context, itemTimeout: 30 })),
+        await read(streamCall(seven, [], { context })),
+      ]);
+    }
+    return ends;
   },
 
   async faults() {

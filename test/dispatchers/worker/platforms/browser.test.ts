@@ -84,6 +84,12 @@ function describeSite(bundler, open) {
       expect(complaints).toEqual([]);
     });
 
+    it('reads streams, in the page and from a thread', async () => {
+      const { complaints, play } = await serve(headers);
+      const ends = ['100 cut', '20 ended', '1 timeout', '7 ended'];
+      expect([await play('streams'), complaints]).toEqual([[ends, ends], []]);
+    });
+
     it("keeps each call's values its own", async () => {
       const { complaints, play } = await serve(headers);
       expect(await play('values')).toEqual({

@@ -21,8 +21,6 @@ export class StreamIterator {
   #call: CallHandle | undefined;
   /** A cancellation that came before the call had started. */
   #earlyCancel: { cause: unknown } | undefined;
-  /** Whether a `next` waits for the call's result, and so will throw its error. */
-  #awaitsResult = false;
   /** Whether the reader has had the result, or has left. Each `next` then gives `done`. */
   #isOver = false;
 
@@ -69,16 +67,11 @@ export class StreamIterator {
     this.#call = call;
     if (this.#earlyCancel) call.cancel('cancel', this.#earlyCancel.cause);
     call.onOutcome(() => this.#requests.answerAll(() => this.#lastStep()));
-    call.onFinish(() => {
-      // A context that is closing reports unhandled failures before the next microtask.
-      if (this.#awaitsResult && !this.#isOver) call.markHandled();
-      onFinish();
-    });
+    call.onFinish(onFinish);
   }
 
   /** After OnFinally, gives the call's value or throws its error. Only the first one does so. */
   async #lastStep(): Promise<Step> {
-    this.#awaitsResult = true;
     await this.#finished;
     if (this.#isOver) return { done: true, value: undefined };
     this.#isOver = true;

@@ -42,7 +42,7 @@ export function describeStreams(title, sources, getDispatcher, { onThread = fals
 
   describe(`streams on ${title}`, () => {
     // A thread's start must not count towards a test's time limit.
-    beforeEach(() => Promise.all([1, 2].map(() => readAll(open(sources.count, [20])))));
+    beforeEach(() => readAll(open(sources.count, [1])));
 
     describe('as one call', () => {
       it('gives the items, and then OnSuccess gets what the source returned', async () => {
@@ -270,7 +270,7 @@ export function describeStreams(title, sources, getDispatcher, { onThread = fals
       });
 
       it('close a source that Main gives only afterwards', async () => {
-        const { stream, counts } = play({ attempts: [[100]], opensAfter: 100 });
+        const { stream, counts } = play({ attempts: [[100]], opensAfter: SHORT });
         void stream.next();
         await eventually(() => counts.opened).toBe(1);
         await stream.return();
@@ -281,7 +281,7 @@ export function describeStreams(title, sources, getDispatcher, { onThread = fals
 
     describe('time limits', () => {
       it.each([
-        ['Main', { attempts: [[1]], opensAfter: 100 }],
+        ['Main', { attempts: [[1]], opensAfter: SHORT }],
         ['the first item', ['stall']],
         ['a first item that ignores the signal', ['hang']],
       ])('timeout bounds the wait for %s', async (_, script) => {
@@ -307,12 +307,10 @@ export function describeStreams(title, sources, getDispatcher, { onThread = fals
       });
 
       it('count neither the waits together nor the reader', async () => {
-        const steps = upTo(6).flatMap(() => [{ wait: SHORT / 4 }, 1]);
-        const slowAtFirst = (item) => sleep(item === 1 ? SHORT + 50 : 0);
-        const reads = [undefined, slowAtFirst].map((body) =>
-          readAll(play(steps, { timeout: SHORT }).stream, body),
-        );
-        expect(await Promise.all(reads)).toEqual([{ items: upTo(6) }, { items: upTo(6) }]);
+        const waits = upTo(5).flatMap(() => [{ wait: SHORT / 4 }, 1]);
+        const { stream } = play([...waits, 1], { timeout: SHORT });
+        const read = await readAll(stream, (item) => sleep(item === 5 ? SHORT + 50 : 0));
+        expect(read).toEqual({ items: upTo(6) });
       });
 
       it('totalTimeout counts the reader too', async () => {

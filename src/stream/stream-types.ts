@@ -23,8 +23,8 @@ export interface CallStream<Item, T = unknown> {
    */
   return(): Promise<IteratorResult<Item, T | undefined>>;
   /**
-   * Cancels the call, so that the loop throws a `CancelledError` with this `cause`. Returns `false`,
-   * and does nothing, if the outcome is already known.
+   * Cancels the call, so that the loop throws a `CancelledError` with this `cause`. Returns
+   * `false`, and does nothing, if the outcome is already known.
    */
   cancel(cause?: unknown): boolean;
   /** Gives this same object, for `for await`. */
@@ -53,7 +53,7 @@ export interface StreamOptions<
 > extends Omit<CallOptions<T, E>, 'timeout' | 'overlap'> {
   /** Milliseconds from each attempt's dispatch to its first item. `Infinity` means no limit. */
   timeout?: number | undefined;
-  /** Milliseconds that the reader may wait for each later item. By default the same as `timeout`. */
+  /** Milliseconds that the reader may wait for each later item. The default is `timeout`. */
   itemTimeout?: number | undefined;
   /** Checks each item. The reader gets the parsed one. */
   item?: Schema<unknown, Item> | undefined;

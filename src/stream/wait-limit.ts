@@ -2,7 +2,8 @@ import { startTimer } from '../primitives/timer.js';
 
 /**
  * A time limit for each of many waits in a row. Setting and clearing a timer would cost more than
- * all the rest of an item, so one timer is left running, and looks at the latest wait when it fires.
+ * all the rest of an item, so one timer is left running. When that fires, it looks at the latest
+ * wait.
  */
 export class WaitLimit {
   readonly #ms: number;

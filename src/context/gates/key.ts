@@ -19,7 +19,7 @@ interface KeyedGroup extends Waiter {
 /** A Main, as its key sees it. */
 interface KeyMain {
   readonly group: KeyedGroup;
-  /** Whether no call may join it: it is a stream, or a reload may have put its answer out of date. */
+  /** Whether no call may join it, because it is a stream or a reload has made it stale. */
   isExclusive: boolean | undefined;
 }
 

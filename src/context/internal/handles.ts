@@ -36,7 +36,7 @@ export interface CallHandle {
   onFinish(listener: () => void): { remove(): void } | undefined;
 }
 
-/** What lives as long as an attempt, such as a call that has the attempt's scope as its `parent`. */
+/** What lives as long as an attempt, such as a call with that attempt's scope as `parent`. */
 export interface Child {
   /** Says that the attempt has ended. `cause` is the error that it was aborted with, if it was. */
   cancel(reason: 'signal', cause: Error | undefined): unknown;

@@ -1,5 +1,10 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import {
+  BasicTracerProvider,
+  InMemorySpanExporter,
+  SimpleSpanProcessor,
+} from '@opentelemetry/sdk-trace-base';
+import {
   AsyncContext,
   AsyncFunction,
   InvocableFunction1,
@@ -8,6 +13,7 @@ import {
   streamCall,
   wrapService,
 } from 'invocables';
+import { openTelemetry } from 'invocables/otel';
 import { err } from 'neverthrow';
 import { beforeEach, describe, expect, it, vi } from 'vitest';
 import { z } from 'zod';
@@ -88,6 +94,53 @@ export function describeStreams(title, sources, getDispatcher, { onThread = fals
         expect(stores).toEqual(['maker', 'maker', 'reader', 'maker', 'reader', 'maker']);
       });
 
+      // No store reaches a thread.
+      if (!onThread) {
+        it("pulls and closes the source in the call's store", async () => {
+          const store = new AsyncLocalStorage();
+          const stores = [];
+          async function* source() {
+            try {
+              while (true) yield stores.push(store.getStore());
+            } finally {
+              stores.push(store.getStore());
+            }
+          }
+          const context = newContext({ interceptors: [(_, next) => store.run('call', next)] });
+          const stream = streamCall(source, [], { context });
+          await store.run('reader', () => readAll(stream, breakAt(2)));
+          expect(stores).toEqual(['call', 'call', 'call']);
+        });
+      }
+
+      it('keeps its span open until the source ends', async () => {
+        const exporter = new InMemorySpanExporter();
+        const spanProcessors = [new SimpleSpanProcessor(exporter)];
+        const tracerProvider = new BasicTracerProvider({ spanProcessors });
+        const ended = () => exporter.getFinishedSpans().map(({ name }) => name);
+        const { stream } = play([2], { context: newContext(openTelemetry({ tracerProvider })) });
+        const read = await readAll(stream, () => expect(ended()).toEqual([]));
+        expect([read, ended()]).toEqual([{ items: [1, 2] }, ['scripted']]);
+      });
+
+      it('keeps its children until the source ends, and gives them only totalTimeout', async () => {
+        let child, deadline;
+        const dispatcher = { name: 'never', dispatch: (job) => void (deadline = job.deadline) };
+        const prepare = (args, parent) => {
+          child = AsyncFunction.start({
+            main() {},
+            parent,
+            context: new AsyncContext({ dispatcher }),
+          });
+          return args;
+        };
+        const { count } = wrapService({ count: sources.count }, { context: newContext(), prepare });
+        const stream = streamCall(count, [2], { timeout: 1e6, totalTimeout: 9e6 });
+        const read = await readAll(stream, () => expect(child.status).toBe('running'));
+        expect([read, child.status]).toEqual([{ items: [1, 2] }, 'cancelled']);
+        expect(deadline - Date.now()).toBeCloseTo(9e6, -5);
+      });
+
       it.each([
         ['slot', { concurrency: 1 }, {}],
         ['key', {}, { key: 'k', overlap: 'queue' }],
@@ -149,6 +202,12 @@ export function describeStreams(title, sources, getDispatcher, { onThread = fals
         expect([phases, counts.closing]).toEqual([['onError', 'onFinally'], 0]);
         expect(seen.error).toBe(error);
         expect(await stream.next()).toEqual({ done: true, value: undefined });
+      });
+
+      it('is seen in a body that was cut cleanly only if Main looks for the last event', async () => {
+        const read = (events) => readAll(open(sources.untilLastEvent, [events]));
+        expect(await read(['a', 'last'])).toEqual({ items: ['a'] });
+        expect(await read(['a'])).toEqual({ items: ['a'], error: new Error('cut off') });
       });
 
       it('may be an Err, from Main or from the end of the source', async () => {

@@ -80,6 +80,13 @@ export const sources = {
     yield 1;
     return { error, isOk: () => false, isErr: () => true };
   },
+  *untilLastEvent(events) {
+    for (const event of events) {
+      if (event === 'last') return;
+      yield event;
+    }
+    throw new Error('cut off');
+  },
   async *reportBetween({ report }) {
     yield 1;
     await report('half');

@@ -1,10 +1,8 @@
 // What holds only in process. The contract that all dispatchers share is in test/dispatchers.
-import { AsyncLocalStorage } from 'node:async_hooks';
 import { createReadStream } from 'node:fs';
 import {
   AsyncContext,
   AsyncFunction,
-  callScope,
   defineCall,
   instrument,
   rateLimit,
@@ -16,7 +14,7 @@ import { sources } from '../dispatchers/stream-tasks.js';
 import { useFakeClock } from '../support/fake-clock.js';
 import { runModule } from '../support/programs.js';
 import { recorder } from '../support/recorder.js';
-import { afterLast, breakAt, readAll, scriptOf, upTo } from '../support/streams.js';
+import { afterLast, readAll, scriptOf, upTo } from '../support/streams.js';
 import { gate, hang, nextTurn, sleep as realSleep } from '../support/time.js';
 
 const { count, scripted } = sources;
@@ -51,22 +49,6 @@ describe('streamCall', () => {
     args[0] = 9;
     options.totalTimeout = 0;
     expect(await readAll(stream)).toEqual({ items: [1, 2] });
-  });
-
-  it("pulls and closes the source in the call's store", async () => {
-    const store = new AsyncLocalStorage();
-    const stores = [];
-    async function* source() {
-      try {
-        while (true) yield stores.push(store.getStore());
-      } finally {
-        stores.push(store.getStore());
-      }
-    }
-    const context = new AsyncContext({ interceptors: [(_, next) => store.run('call', next)] });
-    const stream = streamCall(source, [], { context });
-    await store.run('reader', () => readAll(stream, breakAt(2)));
-    expect(stores).toEqual(['call', 'call', 'call']);
   });
 
   it('adds the function that reads it to the stack of its error', async () => {
@@ -144,22 +126,7 @@ describe('streamCall', () => {
   });
 });
 
-describe('parents and children', () => {
-  it('keeps its children until the source ends, and gives them only totalTimeout', async () => {
-    const left = { name: 'left', dispatch: (job) => job.resolve(job.deadline - Date.now()) };
-    let child;
-    async function* source(parent) {
-      child = AsyncFunction.start({ main: hang, parent });
-      const context = new AsyncContext({ dispatcher: left });
-      yield AsyncFunction.start({ main() {}, parent, context }).orThrow();
-    }
-    const options = { timeout: 1e6, totalTimeout: 9e6 };
-    const { items } = await readAll(streamCall(source, [callScope], options), () =>
-      expect(child.status).toBe('running'),
-    );
-    expect([items, child.status]).toEqual([[expect.closeTo(9e6, -5)], 'cancelled']);
-  });
-
+describe('a stream that is a child', () => {
   it("borrows its parent's slot, and ends with its parent", async () => {
     const context = new AsyncContext({ concurrency: 1 });
     const { args, counts } = scriptOf([100]);

@@ -3,17 +3,18 @@ import { describe, expect, it } from 'vitest';
 import { errorOf } from '../support/recorder.js';
 import { PATIENTLY, recipe, serve } from './rig.js';
 
-const { wrapAi } = await recipe('ai.ts');
+const { wrapAi, defineAsk } = await recipe('ai.ts');
 
 const clientOf = ({ url }) => new OpenAI({ baseURL: url, apiKey: 'test' });
 const request = { model: 'model', messages: [] };
 
-const streaming = (_, response) => {
+/** Streams two words, and then ends the answer or leaves it open. */
+const streaming = (ends) => (_, response) => {
   response.writeHead(200, { 'content-type': 'text/event-stream' });
   for (const content of ['Hel', 'lo']) {
     response.write(`data: ${JSON.stringify({ choices: [{ delta: { content } }] })}\n\n`);
   }
-  response.end('data: [DONE]\n\n');
+  if (ends) response.end('data: [DONE]\n\n');
 };
 
 describe('OpenAI', () => {
@@ -40,7 +41,7 @@ describe('OpenAI', () => {
   });
 
   it('gives a stream to for await only through orThrow', async () => {
-    const { create } = wrapAi(clientOf(await serve(streaming))).chat.completions;
+    const { create } = wrapAi(clientOf(await serve(streaming(true)))).chat.completions;
     const read = async (stream) => {
       let answer = '';
       for await (const chunk of stream) answer += chunk.choices[0].delta.content;
@@ -49,5 +50,20 @@ describe('OpenAI', () => {
     const operation = create({ ...request, stream: true });
     await expect(read(operation)).rejects.toThrow(/await operation.orThrow\(\)/);
     expect(await read(await operation.orThrow())).toBe('Hello');
+  });
+
+  it('reports a stream that is read inside Main', async () => {
+    const seen = [];
+    const ask = defineAsk(clientOf(await serve(streaming(true))), 'model');
+    const operation = ask.with({ onProgress: (text) => seen.push(text) })('Hi');
+    expect([await operation.orThrow(), seen]).toEqual(['Hello', ['Hel', 'Hello']]);
+  });
+
+  it('can cancel that stream midway', async () => {
+    const server = await serve(streaming(false));
+    const ask = defineAsk(clientOf(server), 'model');
+    const operation = ask.with({ onProgress: () => operation.cancel() })('Hi');
+    expect((await errorOf(operation)).code).toBe('cancelled');
+    await expect.poll(server.open, PATIENTLY).toBe(0);
   });
 });

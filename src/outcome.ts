@@ -72,9 +72,14 @@ export function isError(value: unknown): value is Error {
   }
 }
 
+/** What was thrown, if that is an `Error`, or else a `ThrownValueError` that holds it. */
+export function toError(thrown: unknown): Error {
+  return isError(thrown) ? thrown : new ThrownValueError(thrown);
+}
+
 /** The outcome of code that threw or rejected. */
 export function fromThrown(thrown: unknown): Outcome {
-  return err(isError(thrown) ? thrown : new ThrownValueError(thrown));
+  return err(toError(thrown));
 }
 
 /** The outcome of code that returned or resolved. */

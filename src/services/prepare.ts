@@ -1,8 +1,6 @@
-import { mustBe } from '../check-options.js';
 import type { AttemptHandle } from '../context/index.js';
 import { callScope, type CallScope } from '../invocables/call-scope.js';
-import { isThenable } from '../outcome.js';
-import { logError } from '../primitives/log-error.js';
+import { refuseArgs } from './refuse-args.js';
 
 /** Returns the arguments that a method gets. `methodName` is its path under `deep`. */
 export type Prepare<Args extends readonly unknown[]> = (
@@ -28,12 +26,7 @@ export function prepareHook(
 
 function refuse(returned: unknown, attempt: AttemptHandle): void {
   const { name } = attempt.call;
-  const what = `What prepare returns for ${name}`;
   // `prepare` would return the same again, so a retry cannot help.
   attempt.preventRetry();
-  if (isThenable(returned)) {
-    returned.then(undefined, (error) => logError(name, 'prepare rejected', error));
-    throw new TypeError(`${what} must be an array, but got a promise. It cannot be async.`);
-  }
-  mustBe(false, what, 'an array of arguments', returned);
+  refuseArgs(returned, 'prepare', `What prepare returns for ${name}`, name);
 }

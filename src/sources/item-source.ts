@@ -63,7 +63,10 @@ export class ItemSource {
       if (!isEarlyEnd(error)) onError(error);
     };
     try {
-      if (!isNodeStream(items)) return void (await (this.#iterator ?? this.#open()).return?.());
+      if (!isNodeStream(items)) {
+        await (this.#iterator ?? this.#open()).return?.();
+        return;
+      }
       const closed = whenClosed(items);
       // While a pull is under way, that gets the stream's errors.
       if (!this.#isPulling) items.on('error', report);

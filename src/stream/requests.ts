@@ -4,13 +4,13 @@ type Step = IteratorResult<unknown>;
 
 /** The reader's calls of `next` that have no answer yet. They outlast an attempt that fails. */
 export class Requests {
-  /** How many items the reader has been given, by all attempts together. */
-  deliveredCount = 0;
+  /** Whether any attempt has given the reader an item. */
+  hasDelivered = false;
   lastItem: unknown;
   /** Whether the reader has called `return`, and so waits for the source to close. */
   hasReaderLeft = false;
-  /** The running attempt sets this while it waits for a request. */
-  onRequest: (() => void) | undefined;
+  /** Wakes the running attempt, which sets this while it waits for a request. */
+  wake: (() => void) | undefined;
   readonly #waiting = new List<(step: Step | Promise<Step>) => void>();
 
   get size(): number {
@@ -20,13 +20,13 @@ export class Requests {
   add(): Promise<Step> {
     return new Promise((resolve) => {
       this.#waiting.add(resolve);
-      this.onRequest?.();
+      this.wake?.();
     });
   }
 
   /** Answers the oldest request with an item. */
   deliver(item: unknown): void {
-    this.deliveredCount++;
+    this.hasDelivered = true;
     this.lastItem = item;
     this.#waiting.shift()!({ done: false, value: item });
   }

@@ -1,7 +1,7 @@
 import type { AttemptHandle, CallHandle } from '../context/index.js';
 import { theCall, timeoutError } from '../errors.js';
 import { withCallSpan } from '../job/call-span.js';
-import { fromThrown, fromValue, type Outcome } from '../outcome.js';
+import { fromThrown, fromValue, toError, type Outcome } from '../outcome.js';
 import { waitAtMost } from '../primitives/wait-at-most.js';
 import { parse } from '../schemas/parse.js';
 import type { ItemSource } from '../sources/item-source.js';
@@ -32,7 +32,6 @@ export class StreamAttempt {
   readonly #firstLimit: WaitLimit;
   readonly #itemLimit: WaitLimit;
   #source: ItemSource | undefined;
-  #wake: (() => void) | undefined;
 
   /**
    * Make this just before the attempt is dispatched. The source is pulled and closed in
@@ -102,7 +101,7 @@ export class StreamAttempt {
         if (step.done) return end(fromValue(step.value));
       } catch (thrown) {
         source.pulled(true);
-        return attempt.ended ? undefined : end(fromThrown(thrown));
+        return end(fromThrown(thrown));
       }
       const parsing = this.#parseAndDeliver(step.value);
       if (parsing) await parsing;
@@ -114,7 +113,7 @@ export class StreamAttempt {
   /** Resolves when the reader asks for an item, or the attempt ends. That time has no limit. */
   #nextRequest(limit: WaitLimit): Promise<void> {
     limit.endWait();
-    return new Promise((resolve) => (this.#requests.onRequest = this.#wake = resolve));
+    return new Promise((resolve) => (this.#requests.wake = resolve));
   }
 
   /** Returns a promise only if the `item` schema is async. Never throws or rejects. */
@@ -139,7 +138,7 @@ export class StreamAttempt {
   readonly #failForGood = (thrown: unknown): void => {
     if (this.attempt.ended) return;
     this.attempt.preventRetry();
-    this.attempt.abort(fromThrown(thrown)._unsafeUnwrapErr() as Error);
+    this.attempt.abort(toError(thrown));
   };
 
   /**
@@ -162,7 +161,7 @@ export class StreamAttempt {
   #close(): Promise<void> | undefined {
     this.#firstLimit.stop();
     this.#itemLimit.stop();
-    this.#wake?.();
+    this.#requests.wake?.();
     const source = this.#source;
     if (!source || source.done) return;
     const { isPulling } = source;

@@ -1,10 +1,8 @@
-import { mustBe } from '../check-options.js';
 import type { AttemptHandle, CallHandle, InternalOptions } from '../context/index.js';
 import { isCancelled, theCall } from '../errors.js';
 import type { AnyFunction } from '../invocables/invocable.js';
 import type { Dispatcher } from '../job/dispatcher.js';
-import { isThenable } from '../outcome.js';
-import { logError } from '../primitives/log-error.js';
+import { refuseArgs } from '../services/refuse-args.js';
 import { isNotIterable, isStreamable, streamSource } from '../sources/stream-source.js';
 import { closeSource } from './close-source.js';
 import type { Requests } from './requests.js';
@@ -66,21 +64,19 @@ export class StreamRun {
 
   #mayRetry(error: unknown): boolean {
     if (isNotIterable(error)) return false;
-    return !this.#requests.deliveredCount || !!this.#plan.resume;
+    return !this.#requests.hasDelivered || !!this.#plan.resume;
   }
 
   /** Main's arguments for a retry. Gives nothing if they are still the first attempt's. */
   #retryArgs(): readonly unknown[] | undefined {
     this.#last = undefined;
-    const { deliveredCount, lastItem } = this.#requests;
-    if (!deliveredCount) return;
+    const { hasDelivered, lastItem } = this.#requests;
+    if (!hasDelivered) return;
     const { resume, args, bind } = this.#plan;
     const resumed = resume!(lastItem, [...args]);
-    if (isThenable(resumed)) {
-      resumed.then(undefined, (error) => logError(this.call.name, 'resume rejected', error));
-      throw new TypeError('resume must return an array, but gave a promise. It cannot be async.');
+    if (!Array.isArray(resumed)) {
+      refuseArgs(resumed, 'resume', 'What resume returns', this.call.name);
     }
-    mustBe(Array.isArray(resumed), 'What resume returns', 'an array of arguments', resumed);
     return bind(resumed as unknown[]);
   }
 

@@ -37,9 +37,12 @@ export const mains = {
   },
 };
 
-// Copies, so that the functions above stay unnamed and go inline.
-export const tasks = defineTasks(
-  Object.fromEntries(
-    Object.entries(mains).map(([name, main]) => [name, (...args) => main(...args)]),
-  ),
-);
+/** Names copies of the functions, so that the functions themselves stay unnamed and go inline. */
+export const asTasks = (functions) =>
+  defineTasks(
+    Object.fromEntries(
+      Object.entries(functions).map(([name, fn]) => [name, (...args) => fn(...args)]),
+    ),
+  );
+
+export const tasks = asTasks(mains);

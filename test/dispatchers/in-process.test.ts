@@ -2,17 +2,10 @@ import { AsyncContext, AsyncFunction, InvocableFunction1, remoteTasks } from 'in
 import { describe, expect, it, vi } from 'vitest';
 import { runModule } from '../support/programs.js';
 import { errorOf } from '../support/recorder.js';
-import { nextTurn, sleep } from '../support/time.js';
+import { nextTurn } from '../support/time.js';
 import { mains, tasks } from './contract-tasks.js';
 import { describeContract } from './contract.js';
-
-const delayed = {
-  name: 'delayed',
-  async dispatch(job) {
-    await sleep(1);
-    job.run();
-  },
-};
+import { delayed } from './delayed.js';
 
 describeContract('the microtask dispatcher', mains, () => 'microtask');
 describeContract('the macrotask dispatcher', tasks, () => 'macrotask');

@@ -1,5 +1,5 @@
 // The sources that the contract for streams reads. Each is self-contained, so that it can go inline.
-import { defineTasks } from 'invocables';
+import { asTasks } from './contract-tasks.js';
 
 export const sources = {
   /**
@@ -127,9 +127,4 @@ export const sources = {
     }),
 };
 
-// Copies, so that the functions above stay unnamed and go inline.
-export const sourceTasks = defineTasks(
-  Object.fromEntries(
-    Object.entries(sources).map(([name, source]) => [name, (...args) => source(...args)]),
-  ),
-);
+export const sourceTasks = asTasks(sources);

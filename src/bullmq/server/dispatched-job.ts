@@ -2,7 +2,7 @@ import { isInvocableError } from '../../errors.js';
 import type { AnyFunction } from '../../invocables/invocable.js';
 import type { Dispatcher, Job } from '../../job/dispatcher.js';
 import { ForwardingJob } from '../../job/forwarding-job.js';
-import { fromThrown, isResult, isThenable } from '../../outcome.js';
+import { isResult, isThenable, toError } from '../../outcome.js';
 
 /**
  * An attempt as a server's dispatcher gets it. It passes everything on to the attempt, and notes
@@ -107,7 +107,7 @@ export class DispatchedJob extends ForwardingJob {
   }
 
   #refuse(error: unknown): void {
-    if (!this.#ranHere && !this.ended) this.refusal = fromThrown(error)._unsafeUnwrapErr() as Error;
+    if (!this.#ranHere && !this.ended) this.refusal = toError(error);
   }
 
   /** Gives `value` back, or a promise in place of a thenable, which must be awaited only once. */

@@ -1,4 +1,4 @@
-import { fromThrown } from '../../../outcome.js';
+import { toError } from '../../../outcome.js';
 import { PROTOCOL, type FailedStart } from '../wire/protocol.js';
 import { serialize } from '../wire/serialize.js';
 import { browserClock } from './browser-clock.js';
@@ -15,7 +15,7 @@ export function watchStart(): () => void {
     // This waits a turn, since one of the worker's own listeners may handle the rejection.
     browserClock.nextTurn(() => {
       if (!watching || event.defaultPrevented) return;
-      const cause = serialize(fromThrown(event.reason)._unsafeUnwrapErr()).serialized;
+      const cause = serialize(toError(event.reason)).serialized;
       postMessage({ invocables: PROTOCOL, cause } satisfies FailedStart);
     });
   addEventListener('unhandledrejection', report);

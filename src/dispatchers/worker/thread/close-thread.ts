@@ -1,4 +1,4 @@
-import { fromThrown, fromValue, unwrap } from '../../../outcome.js';
+import { fromValue, toError, unwrap } from '../../../outcome.js';
 import { raceTimer } from '../platforms/clock.js';
 import type { Platform } from '../platforms/platform.js';
 import { closeTimeoutError } from '../wire/close-timeout.js';
@@ -35,6 +35,6 @@ async function failureOf(onClose: () => unknown): Promise<unknown> {
   try {
     unwrap(fromValue(await onClose()));
   } catch (thrown) {
-    return fromThrown(thrown)._unsafeUnwrapErr();
+    return toError(thrown);
   }
 }

@@ -1,5 +1,5 @@
 import { err, type Err } from 'neverthrow';
-import { fromThrown, fromValue, type Outcome } from '../../../outcome.js';
+import { fromValue, toError, type Outcome } from '../../../outcome.js';
 import type { ItemSource } from '../../../sources/item-source.js';
 import { streamSource } from '../../../sources/stream-source.js';
 import { ITEMS_AHEAD, ITEMS_PER_GRANT } from '../wire/protocol.js';
@@ -42,7 +42,7 @@ export class StreamTask {
       await source.close((error) => {
         // A source that follows Main's signal throws that signal's reason.
         if (error === this.#aborted?.error) return;
-        this.#output.sendCloseError(fromThrown(error)._unsafeUnwrapErr());
+        this.#output.sendCloseError(toError(error));
       });
     }
   }

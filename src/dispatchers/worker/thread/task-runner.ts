@@ -1,5 +1,5 @@
 import type { AnyFunction } from '../../../invocables/invocable.js';
-import { fromThrown, fromValue, isThenable, type Outcome } from '../../../outcome.js';
+import { fromThrown, fromValue, isThenable, toError, type Outcome } from '../../../outcome.js';
 import { List } from '../../../primitives/list.js';
 import { findTask } from '../../../tasks/find-task.js';
 import type { Platform, Port } from '../platforms/platform.js';
@@ -63,7 +63,7 @@ export class TaskRunner {
   /** Tells the pool of a crash, and claims nothing more. */
   crash(cause: unknown): void {
     this.#crashed = true;
-    this.#post([protocol.CRASHED], fromThrown(cause)._unsafeUnwrapErr());
+    this.#post([protocol.CRASHED], toError(cause));
   }
 
   #receive(message: ToThread): void {

@@ -28,7 +28,7 @@ describeWithPackages('HTTP clients', () => {
 
   describe('openapi-fetch', () => {
     it("fails on an empty 503 with the manual's check, and is retried", async () => {
-      const { wrapClient } = await recipe('checked-client.ts', 'services.md');
+      const { wrapClient } = await recipe('checked-client.ts', 'schemas.md');
       const server = await overloaded(4, { id: 7 });
       const api = wrapClient(createClient({ baseUrl: server.url }));
       expect((await api.GET('/users/7')).error).toEqual({ status: 503 });

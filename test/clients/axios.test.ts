@@ -8,8 +8,8 @@ import { errorOf } from '../support/recorder.js';
 import { PATIENTLY, recipe, serve } from './rig.js';
 
 const { wrapShop } = await recipe('shop.ts');
-const { wrapUploads } = await recipe('upload.ts');
-const { flush } = await recipe('flush.ts');
+const { wrapUploads } = await recipe('upload.ts', 'retry.md');
+const { flush } = await recipe('flush.ts', 'services.md');
 
 const clientOf = ({ url }) => axios.create({ baseURL: url, proxy: false });
 const busyOnce = ({ number }) => [number === 1 ? 503 : 200];

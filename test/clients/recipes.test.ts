@@ -4,8 +4,8 @@ import { errorOf } from '../support/recorder.js';
 import { nextTurn } from '../support/time.js';
 import { PATIENTLY, recipe, serve } from './rig.js';
 
-const { getText } = await recipe('retry-after.ts');
-const { defineRemove } = await recipe('remove.ts');
+const { getText } = await recipe('retry-after.ts', 'retry.md');
+const { defineRemove } = await recipe('remove.ts', 'services.md');
 const { wrapSession } = await recipe('session.ts', 'interceptors.md');
 
 describe('the recipe for Retry-After', () => {

@@ -3,6 +3,7 @@ import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'nod
 import { join } from 'node:path';
 import { transformSync } from 'esbuild';
 import { afterAll, describe, expect, it } from 'vitest';
+import { printedLines } from '../support/manual.js';
 import { ROOT, run } from '../support/programs.js';
 
 // Within the package, so that the samples find it by name.
@@ -16,10 +17,6 @@ for (const path of ['a/b/c/d/e/f', 'a/g', 'h']) {
   writeFileSync(join(files, path, 'file'), '');
 }
 
-/** A `…` stands for any text. */
-const linePattern = (text) =>
-  expect.stringMatching(new RegExp(`^${text.replace(/[^\w\s…]/g, '\\$&').replaceAll('…', '.*')}$`));
-
 describe.each(['getting-started', 'many-calls', 'streams'])('docs/%s.md', (page) => {
   const text = readFileSync(join(ROOT, 'docs', `${page}.md`), 'utf8');
   const programs = [];
@@ -27,13 +24,13 @@ describe.each(['getting-started', 'many-calls', 'streams'])('docs/%s.md', (page)
     const module = /^\/\/ ([\w-]+)\.ts\b/.exec(code)?.[1];
     const path = join(folder, `${module ?? `${page}-${index}`}.js`);
     writeFileSync(path, transformSync(code, { loader: 'ts' }).code);
-    if (!module) programs.push([index, path, [...code.matchAll(/\/\/ → (.*)/g)]]);
+    if (!module) programs.push([index, path, code]);
   }
 
-  it.each(programs)('sample %i prints what it says', async (_, path, arrows) => {
+  it.each(programs)('sample %i prints what it says', async (_, path, code) => {
     const oneStream = 'data:text/javascript,console.warn = console.error = console.log';
     const { stdout } = await run(process.execPath, ['--import', oneStream, path], { cwd: files });
-    const expected = arrows.map(([, line]) => linePattern(line.replace('… files', '3 files')));
+    const expected = printedLines(code.replace('→ … files', '→ 3 files'));
     expect(stdout.trimEnd().split('\n')).toEqual(expected);
   });
 });

@@ -9,7 +9,7 @@ import { ROOT, run } from '../support/programs.js';
 const retry = { retries: 2, delay: 0 };
 
 describe('three nested calls that meet a "not found"', async () => {
-  const { NotFound, wrapCatalogue } = await recipe('catalogue.ts', 'servers.md');
+  const { NotFound, wrapCatalogue } = await recipe('catalogue.ts', 'retry.md');
 
   async function requestsIn(context, wrap, error) {
     const get = vi.fn().mockRejectedValue(error);
@@ -61,7 +61,7 @@ describe('testing code that uses a wrapped service', () => {
     const folder = mkdtempSync(join(ROOT, '.samples-'));
     onTestFinished(() => rmSync(folder, { recursive: true }));
     for (const name of ['prices.ts', 'prices.test.ts']) {
-      writeFileSync(join(folder, name), sample(name, 'servers.md'));
+      writeFileSync(join(folder, name), sample(name, 'testing.md'));
     }
     writeFileSync(join(folder, 'vitest.config.js'), 'export default {};');
     const vitest = join(ROOT, 'node_modules/vitest/vitest.mjs');

@@ -1,10 +1,11 @@
-import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { build } from 'esbuild';
 import { afterAll, beforeAll, describe, expect, inject, it, onTestFinished } from 'vitest';
 import { installApp, newFolder, stage } from '../support/packed.js';
 import { ROOT, run } from '../support/programs.js';
+import { expectReadmeToRun } from './readme.js';
 
 const CONSUMER = fileURLToPath(new URL('consumer', import.meta.url));
 const ALL_RAN = 'microtask\nmacrotask\nworker\nnamed tasks\n';
@@ -93,27 +94,23 @@ describe('the packed package', () => {
     expect(map.sourcesContent).toEqual([source]);
   });
 
-  it.each([0, 1])("runs the README's example %i", async (index) => {
-    const readme = readFileSync(join(app, 'node_modules/invocables/README.md'), 'utf8');
-    const [, code] = [...readme.matchAll(/```ts\n(.*?)```/gs)][index];
-    const printed = [...code.matchAll(/\/\/ → (.*)/g)].map(([, line]) => `${line}\n`);
-    mkdirSync(join(app, 'readme'), { recursive: true });
-    // Saved as JavaScript, so that it also runs as it stands without a compiler.
-    writeFileSync(join(app, 'readme/first.js'), code);
-    expect(printed.length).toBeGreaterThan(0);
-    expect(await node(app, 'readme/first.js')).toBe(printed.join(''));
-  });
+  it("runs the README's samples", () => expectReadmeToRun(app));
 });
 
 describe('an install from a git URL', () => {
-  it('builds the package, which then runs', { timeout: 600_000 }, async () => {
-    const { folder, source } = stage();
-    onTestFinished(() => rmSync(folder, { recursive: true }));
-    const identity = ['-c', 'user.name=Test', '-c', 'user.email=test@example.invalid'];
-    for (const args of [['init'], ['add', '.'], ['commit', '--no-gpg-sign', '-m', 'Copy']]) {
-      await run('git', [...identity, ...args], { cwd: source });
-    }
-    const app = await installApp(join(folder, 'app'), CONSUMER, `git+${pathToFileURL(source)}`);
-    expect(await node(app, 'by-import.js')).toBe(ALL_RAN);
-  });
+  it(
+    'builds the package, which then runs, as do the samples of its README',
+    { timeout: 600_000 },
+    async () => {
+      const { folder, source } = stage();
+      onTestFinished(() => rmSync(folder, { recursive: true }));
+      const identity = ['-c', 'user.name=Test', '-c', 'user.email=test@example.invalid'];
+      for (const args of [['init'], ['add', '.'], ['commit', '--no-gpg-sign', '-m', 'Copy']]) {
+        await run('git', [...identity, ...args], { cwd: source });
+      }
+      const app = await installApp(join(folder, 'app'), CONSUMER, `git+${pathToFileURL(source)}`);
+      expect(await node(app, 'by-import.js')).toBe(ALL_RAN);
+      await expectReadmeToRun(app);
+    },
+  );
 });

@@ -20,18 +20,18 @@ const ENTRY = `
   export { defineCall } from 'invocables';
   export { useCall } from 'invocables/react';
   export { fireEvent } from '@testing-library/dom';
-  export { api as watchedApi } from './watched-api.js';
+  export { context as watched } from './time-line.js';
   ${SAMPLES.map((name) => `export * from './${name}.js';`).join('\n')}`;
 
 const FAILURE = 'The server answered 500.';
 
 describeWithPackages("the manual's page on React", () => {
   describe('its test with Testing Library', async () => {
-    await importSamples('react.md', "import './sales-volume.test.jsx';");
+    await importSamples(['react.md', 'testing.md'], "import './sales-volume.test.jsx';");
   });
 
   describe('its components', async () => {
-    const app = await importSamples('react.md', ENTRY);
+    const app = await importSamples(['react.md', 'logging.md'], ENTRY);
     const { api, fireEvent, useCall, React } = app;
     const h = React.createElement;
     const server = useServer();
@@ -183,8 +183,8 @@ describeWithPackages("the manual's page on React", () => {
       expect(server.requests.toSorted()).toEqual(saved.map((id) => `PUT /notes/${id} x`));
     });
 
-    it("the time line's sample draws the calls of its service", async () => {
-      await app.watchedApi.salesVolume(1);
+    it("the time line's sample draws the calls of its context", async () => {
+      await api.salesVolume.with({ context: app.watched })(1);
       await nextTurn();
       const { shadowRoot } = [...document.body.children].find((child) => child.shadowRoot);
       await eventually(() => shadowRoot.querySelector('li')?.textContent).toMatch(
@@ -199,7 +199,7 @@ describeWithPackages("the manual's recipe for a stream", async () => {
     export { createElement } from 'react';
     export { createRoot } from 'react-dom/client';
     export { Story } from './story.js';`;
-  const { createElement, createRoot, Story } = await importSamples('streams.md', entry);
+  const { createElement, createRoot, Story } = await importSamples(['streams.md'], entry);
   const server = useServer();
 
   it('shows the text as it comes, and Stop closes the request', async () => {

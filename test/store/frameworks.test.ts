@@ -29,7 +29,7 @@ function inElement(mount) {
 }
 
 describeWithPackages('callStore in the frameworks', async () => {
-  const app = await importSamples('store.md', ENTRY);
+  const app = await importSamples(['store.md'], ENTRY);
   const { angular, solid, svelte, svelteStore, vue, callStore } = app;
   const server = useServer();
 

@@ -31,13 +31,13 @@ const COMPILERS = {
 };
 
 /**
- * Bundles `entry`, a module that imports the page's samples by the names in their first lines, as an
- * app does for development. Runs it, and gives its exports.
+ * Bundles `entry`, a module that imports the samples of `pages` by the names in their first lines,
+ * as an app does for development. Runs it, and gives its exports.
  */
-export async function importSamples(page, entry) {
+export async function importSamples(pages, entry) {
   const folder = mkdtempSync(join(PAGE_PACKAGES, '.app-'));
   afterAll(() => rmSync(folder, { recursive: true }));
-  const manual = readFileSync(join(ROOT, 'docs', page), 'utf8');
+  const manual = pages.map((page) => readFileSync(join(ROOT, 'docs', page), 'utf8')).join('');
   for (const [, kind, code, name] of manual.matchAll(/```(\w+)\n((?:\/\/|<!--) (\S+).*?)```/gs)) {
     writeFileSync(join(folder, name), COMPILERS[kind]?.(code) ?? code);
   }

@@ -1,6 +1,7 @@
-import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { afterAll, beforeAll, inject } from 'vitest';
+import { sectionOf } from '../support/manual.js';
 import { installApp } from '../support/packed.js';
 import { describeWith, ROOT } from '../support/programs.js';
 
@@ -9,9 +10,8 @@ export const TOOLCHAINS = join(ROOT, '.ci/toolchains');
 export const tool = (path) => join(TOOLCHAINS, 'node_modules', path);
 
 /** Writes the samples under a heading of the manual into an app. Each begins with its path. */
-function addSamples(app, heading) {
-  const sections = readFileSync(join(ROOT, 'docs/frameworks.md'), 'utf8').split(/^## /m);
-  const section = sections.find((text) => text.startsWith(`${heading}\n`));
+function addSamples(app, page, heading) {
+  const section = sectionOf(page, heading);
   for (const [, code, path] of section.matchAll(/```\w+\n((?:\/\/|<!--) (\S+).*?)```/gs)) {
     mkdirSync(dirname(join(app, path)), { recursive: true });
     writeFileSync(join(app, path), code);
@@ -20,9 +20,9 @@ function addSamples(app, heading) {
 
 /**
  * A suite that needs those tools. It gets `app`, whose `folder` holds the files of
- * `template`, the manual's samples under `heading`, and the packed package.
+ * `template`, the samples under `heading` on the manual's `page`, and the packed package.
  */
-export function describeApp(heading, template, suite) {
+export function describeApp({ page, heading, template }, suite) {
   describeWith([tool('jest/bin/jest.js')], heading, () => {
     const app = {};
     let parent;
@@ -30,7 +30,7 @@ export function describeApp(heading, template, suite) {
       parent = mkdtempSync(join(TOOLCHAINS, '.app-'));
       const files = join(import.meta.dirname, template);
       app.folder = await installApp(join(parent, template), files, inject('tarball'));
-      addSamples(app.folder, heading);
+      addSamples(app.folder, page, heading);
     });
     afterAll(() => rmSync(parent, { recursive: true }));
     suite(app);

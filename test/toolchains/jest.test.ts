@@ -15,7 +15,7 @@ const importing = (entries) =>
     )
     .join('\n');
 
-describeApp('Jest', 'jest', (app) => {
+describeApp({ page: 'testing.md', heading: 'Jest', template: 'jest' }, (app) => {
   describeWith(['redis-server'], 'with ts-jest as it comes', () => {
     it.each([
       ['node', ENTRIES],

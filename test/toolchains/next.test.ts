@@ -126,7 +126,7 @@ function describeBuild(app, bundler) {
   });
 }
 
-describeApp('Next', 'next', (app) => {
+describeApp({ page: 'servers.md', heading: 'Next', template: 'next' }, (app) => {
   describeWith(['redis-server'], 'standalone output', () => {
     describe.each(['turbopack', 'webpack'])('from %s', (bundler) => describeBuild(app, bundler));
   });

@@ -6,7 +6,7 @@ import { describeApp, tool } from './apps.js';
 
 const until = (check) => vi.waitFor(check, 15_000);
 
-describeApp('Vue', 'vue', (app) => {
+describeApp({ page: 'store.md', heading: 'Vue without a store', template: 'vue' }, (app) => {
   describeInChromium('in a page', (open) => {
     let server;
     /** Each search that the page has sent. None is answered until a test does so. */

@@ -55,7 +55,7 @@ async function startWorker(entry, settings) {
 const until = (check) => vi.waitFor(check, 15_000);
 const thrice = (request) => Promise.all([request(), request(), request()]);
 
-describeApp('Cloudflare Workers', 'workerd', (app) => {
+describeApp({ page: 'servers.md', heading: 'Cloudflare Workers', template: 'workerd' }, (app) => {
   describe.each(SETTINGS)('at $compatibilityDate with $compatibilityFlags', (settings) => {
     const start = (file) => startWorker(join(app.folder, file), settings);
 

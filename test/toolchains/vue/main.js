@@ -1,7 +1,7 @@
 import { AsyncContext, AsyncFunction, InvocableFunction2, wrapService } from 'invocables';
 import { WorkerPool } from 'invocables/worker';
 import { createApp, reactive, ref, toRaw } from 'vue';
-import Search from './Search.vue';
+import Search from './PlainSearch.vue';
 
 window.app = createApp(Search);
 window.app.mount('#app');

@@ -2,6 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { describe, expect, it } from 'vitest';
+import { sectionOf } from '../../../support/manual.js';
 import { run } from '../../../support/programs.js';
 import { ADDONS, describeInEachNode, itWithAddons } from '../nodes.js';
 import { SCRIPT_HEAD, writeFiles } from '../pools.js';
@@ -214,8 +215,7 @@ describeInEachNode('a worker module', (_, node) => {
 });
 
 it('has each difference that these tests allow in the manual', () => {
-  const manual = readFileSync(new URL('../../../../docs/threads.md', import.meta.url), 'utf8');
-  const [section] = /## Differences from a bare Worker.*?\n## /s.exec(manual);
+  const section = sectionOf('threads.md', 'Differences from a bare Worker');
   const allowed = [
     'invocables.inPool',
     'query',

@@ -5,9 +5,9 @@ import { throwing } from '../support/calls.js';
 import { useFakeClock } from '../support/fake-clock.js';
 import { hang } from '../support/time.js';
 
-const { withFallback } = await recipe('fallback.ts', 'resilience.md');
-const { hedged } = await recipe('hedge.ts', 'resilience.md');
-const { withRetryBudget } = await recipe('retry-budget.ts', 'resilience.md');
+const { withFallback } = await recipe('fallback.ts', 'retry.md');
+const { hedged } = await recipe('hedge.ts', 'retry.md');
+const { withRetryBudget } = await recipe('retry-budget.ts', 'retry.md');
 const { now, sleep, endsOf } = useFakeClock();
 const down = new Error('down');
 

@@ -34,7 +34,7 @@ const workloads = {
 
   'a queue where every priority differs': (count) => queueWith(count, (i) => Math.sin(i)),
 
-  async 'a chain whose calls each call into another limited context'(count) {
+  async 'a chain, a tenth as long, whose calls each call into another limited context'(count) {
     const [context, other] = [1, 1].map((concurrency) => new AsyncContext({ concurrency }));
     let ran = 0;
     const nest = (left, parent) =>

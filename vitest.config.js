@@ -30,7 +30,7 @@ const SLOW = [
   'test/examples/orders.test.ts',
   // These drive a browser, or compile the whole manual, API or package.
   'test/package/{api-report,watch}.test.ts',
-  'test/{demo/demo,devtools/timeline,docs/samples}.test.ts',
+  'test/{demo/demo,devtools/timeline,docs/samples,docs/site}.test.ts',
   'test/react/in-chromium.test.ts',
   // These need the frameworks and the jsdom in .ci/pages.
   'test/{react/manual,store/frameworks,devtools/jsdom}.test.ts',

@@ -26,8 +26,11 @@ type Plain =
 type Dropped<E> = Returned<Plain | Result<unknown, E>, E> | ResultAsync<unknown, E>;
 
 /**
- * The options of `AsyncAction.start`, for a Main that returns `R`.
+ * The options of `AsyncAction.start`.
  *
+ * @typeParam R What Main returns, such as a promise or a `Result`.
+ * @typeParam E The call's error.
+ * @typeParam Value Main's value, which only `onDiscard` sees.
  * @example
  * ```ts
  * const options: ActionOptions<void> = { main: () => console.log('ping'), timeout: 100 };
@@ -42,7 +45,8 @@ export interface ActionOptions<R, E = Error, Value = ValueOf<R>> extends Omit<
 }
 
 /**
- * Starts calls that are made for their effect. Main's value is dropped, but an `Err` is not.
+ * Starts a call that is made for its effect. It is like `AsyncFunction.start`, but drops Main's
+ * value. An `Err` from Main still fails the call.
  *
  * @example
  * ```ts
@@ -64,12 +68,26 @@ export const AsyncAction = {
     context: unknown,
   ) => start(true, main, onSuccess, onError, onFinally, context),
 } as {
-  /** Starts a call from Main alone. */
+  /**
+   * Starts a call from Main alone.
+   *
+   * @param main The work: a function, which gets the scope, or a bound invocable.
+   * @returns The operation, which you can await for the `Result`, or cancel. It never rejects.
+   */
   start<E = never, R = never>(
     this: void,
     main: Main<R | NoInfer<Dropped<E>>>,
   ): NoInfer<Operation<void, E | ErrorOf<R> | Error>>;
-  /** Starts a call from its four parts. Pass `undefined` or `null` to skip one. */
+  /**
+   * Starts a call from its four parts. Pass `undefined` or `null` to skip one.
+   *
+   * @param main The work: a function, which gets the scope, or a bound invocable.
+   * @param onSuccess Runs if the call succeeded, and gets nothing.
+   * @param onError Gets the error, if the call failed in any way.
+   * @param onFinally Gets the `Result`, last of all.
+   * @param context The context that the call runs in. `AsyncContext.default` if left out.
+   * @returns The operation, which you can await for the `Result`, or cancel. It never rejects.
+   */
   start<E = never, R = never>(
     this: void,
     main: Main<R | NoInfer<Dropped<E>>>,
@@ -80,6 +98,9 @@ export const AsyncAction = {
   ): NoInfer<Operation<void, E | ErrorOf<R> | Error>>;
   /**
    * Starts a call from options. Write `main` before the handlers, so that their types are inferred.
+   *
+   * @param options Main, its handlers, and settings such as `timeout` and `retry`.
+   * @returns The operation, which you can await for the `Result`, or cancel. It never rejects.
    */
   start<E = never, R = never>(
     this: void,
@@ -87,7 +108,12 @@ export const AsyncAction = {
   ): NoInfer<Operation<void, E | ErrorOf<R> | Error>>;
   // Where four or more overloads fail, TypeScript shows only what is wrong by the last. So there
   // are four, and this one covers the others.
-  /** Starts a call from Main alone, or from options. */
+  /**
+   * Starts a call from Main alone, or from options.
+   *
+   * @param options Main, its handlers, and settings such as `timeout` and `retry`.
+   * @returns The operation, which you can await for the `Result`, or cancel. It never rejects.
+   */
   start<E = never, R = never>(
     this: void,
     options: MainAlone<R> | ActionOptions<R, NoInfer<E | ErrorOf<R> | Error>>,

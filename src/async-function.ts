@@ -26,7 +26,9 @@ type OutputOf<T> = [T] extends [never]
     : Record<'output', Schema<unknown, T>>;
 
 /**
- * Starts calls that have a value. `start` runs Main, then OnSuccess or OnError, then OnFinally.
+ * Starts a call that has a value. It runs Main, then exactly one of OnSuccess and OnError, and then
+ * OnFinally. A wrong option throws at once. Every other failure goes to OnError and into the
+ * `Result`.
  *
  * @example
  * ```ts
@@ -49,7 +51,16 @@ export const AsyncFunction = {
     context: unknown,
   ) => start(false, main, onSuccess, onError, onFinally, context),
 } as {
-  /** Starts a call from its four parts. Pass `undefined` or `null` to skip one. */
+  /**
+   * Starts a call from its four parts. Pass `undefined` or `null` to skip one.
+   *
+   * @param main The work: a function, which gets the scope, or a bound invocable.
+   * @param onSuccess Gets Main's value, if the call succeeded.
+   * @param onError Gets the error, if the call failed in any way.
+   * @param onFinally Gets the `Result`, last of all.
+   * @param context The context that the call runs in. `AsyncContext.default` if left out.
+   * @returns The operation, which you can await for the `Result`, or cancel. It never rejects.
+   */
   start<T = never, E = never, R = never>(
     this: void,
     main: Main<R | NoInfer<Returned<T, E>>>,
@@ -58,7 +69,12 @@ export const AsyncFunction = {
     onFinally?: Handler<NoInfer<Result<T | ValueOf<R>, E | ErrorOf<R> | Error>>> | null,
     context?: AsyncContext | null,
   ): NoInfer<Operation<T | ValueOf<R>, E | ErrorOf<R> | Error>>;
-  /** Starts a call from options, with an `output` schema that gives the value its type. */
+  /**
+   * Starts a call from options, with an `output` schema that gives the value its type.
+   *
+   * @param options Main, its handlers, and settings such as `timeout` and `retry`.
+   * @returns The operation, which you can await for the `Result`, or cancel. It never rejects.
+   */
   start<T, E = never, R = unknown>(
     this: void,
     options: StartOptions<R, NoInfer<T>, NoInfer<E | ErrorOf<R> | Error>> & {
@@ -68,6 +84,9 @@ export const AsyncFunction = {
   ): NoInfer<Operation<T, E | ErrorOf<R> | Error>>;
   /**
    * Starts a call from options. Write `main` before the handlers, so that their types are inferred.
+   *
+   * @param options Main, its handlers, and settings such as `timeout` and `retry`.
+   * @returns The operation, which you can await for the `Result`, or cancel. It never rejects.
    */
   start<T = never, E = never, R = never>(
     this: void,
@@ -80,7 +99,12 @@ export const AsyncFunction = {
   ): NoInfer<Operation<T | ValueOf<R>, E | ErrorOf<R> | Error>>;
   // Where four or more overloads fail, TypeScript shows only what is wrong by the last. So this one
   // covers the three above, and its complaint is the real mistake.
-  /** Starts a call from Main alone, or from options. */
+  /**
+   * Starts a call from Main alone, or from options.
+   *
+   * @param options Main, its handlers, and settings such as `timeout` and `retry`.
+   * @returns The operation, which you can await for the `Result`, or cancel. It never rejects.
+   */
   start<T = never, E = never, R = never>(
     this: void,
     options:

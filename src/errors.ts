@@ -42,7 +42,13 @@ export class InvocableError<Code extends ErrorCode = ErrorCode> extends Error {
   /** What went wrong. Unlike the message, it never changes between releases. */
   readonly code: Code;
 
-  /** Makes an error with the given code. */
+  /**
+   * Makes an error with the given code.
+   *
+   * @param code What went wrong, for programs to test.
+   * @param message What happened, for people to read.
+   * @param options The `cause`, as for any `Error`.
+   */
   constructor(code: Code, message: string, options?: { cause?: unknown }) {
     super(message, options);
     this.code = code;
@@ -80,7 +86,12 @@ export class CancelledError extends InvocableError<'cancelled'> {
   /** The error of the last attempt that failed before this, if one did. */
   readonly lastError: unknown;
 
-  /** Makes the error for a cancellation. */
+  /**
+   * Makes the error for a cancellation.
+   *
+   * @param reason Who cancelled the call.
+   * @param options The `cause`, and the `lastError` of an earlier attempt.
+   */
   constructor(
     reason: CancelReason = 'cancel',
     options?: {
@@ -114,7 +125,12 @@ export class TimeoutError extends InvocableError<'timeout'> {
   /** The error of the last attempt that failed before this, if one did. */
   readonly lastError: unknown;
 
-  /** Makes the error for a time limit. */
+  /**
+   * Makes the error for a time limit.
+   *
+   * @param message What happened, for people to read.
+   * @param options The `cause`, and the `lastError` of an earlier attempt.
+   */
   constructor(message: string, options?: { cause?: unknown; lastError?: unknown }) {
     super('timeout', message, options);
     this.lastError = options?.lastError;
@@ -148,6 +164,10 @@ export class ValidationError extends InvocableError<'invalid-input' | 'invalid-o
 
   /**
    * Makes the error. Its message has the path and words of the first issues, and the call's name.
+   *
+   * @param code Whether an argument or Main's value was wrong.
+   * @param issues What the schema found wrong.
+   * @param call The call that the message names.
    */
   constructor(
     code: 'invalid-input' | 'invalid-output',
@@ -181,7 +201,11 @@ export class ThrownValueError extends InvocableError<'thrown-value'> {
   /** The name of the class, also after minification. */
   override name = 'ThrownValueError';
 
-  /** Wraps a thrown value. */
+  /**
+   * Wraps a thrown value.
+   *
+   * @param cause What was thrown.
+   */
   constructor(cause: unknown) {
     super(
       'thrown-value',
@@ -219,6 +243,10 @@ type Details<Code> = Code extends 'cancelled'
  * Tells whether the library made this error, and if `code` is given, whether it has that code.
  * Unlike `instanceof`, it works across two copies of the package.
  *
+ * @param error Any value, such as what OnError got.
+ * @param code The code that the error must have. Without it, any code will do.
+ * @returns Whether it is such an error. If so, its type is narrowed to the fields that go with its
+ *   code, such as `issues` or `mayHaveRun`.
  * @example
  * ```ts
  * const issues = (e: unknown) => (isInvocableError(e, 'invalid-input') ? e.issues : []);
@@ -240,6 +268,8 @@ export function isInvocableError<Code extends ErrorCode = ErrorCode>(
 /**
  * Tells whether an error is a {@link CancelledError}, of any copy of the package.
  *
+ * @param error Any value, such as what OnError got.
+ * @returns Whether it is a cancellation. If so, its `reason` says who cancelled the call.
  * @example
  * ```ts
  * const onError = (error: Error) => isCancelled(error) || console.warn(error);

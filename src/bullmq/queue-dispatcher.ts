@@ -42,7 +42,11 @@ export class QueueDispatcher implements Dispatcher {
   readonly #requestCalls: RequestCalls;
   #closed: Promise<void> | undefined;
 
-  /** Makes a dispatcher. A wrong option throws a `TypeError` or `RangeError` that names it. */
+  /**
+   * Makes a dispatcher. A wrong option throws a `TypeError` or `RangeError` that names it.
+   *
+   * @param options The queue's name, the address of Redis, and limits.
+   */
   constructor(options: QueueOptions) {
     const settings = createQueueSettings(options, 'QueueDispatcher');
     this.messaging = messagingOf(settings, 'send');
@@ -51,7 +55,11 @@ export class QueueDispatcher implements Dispatcher {
     this.#requestCalls = new RequestCalls(this.#pendingRequests, settings);
   }
 
-  /** Takes one attempt. The context calls this. */
+  /**
+   * Takes a job from a context. Start calls with `AsyncFunction.start` rather than with this.
+   *
+   * @param job One run of Main.
+   */
   dispatch(job: Job): void {
     if (!job.isStream) return this.#pendingJobs.dispatch(job);
     const message =
@@ -61,9 +69,14 @@ export class QueueDispatcher implements Dispatcher {
   }
 
   /**
-   * Adds a job that belongs to no process, and succeeds once Redis has it. The same id, task and
-   * arguments again add no second job. With another task or arguments it fails with `job-conflict`.
+   * Adds a job that belongs to no process, so that any process can collect its outcome. Submitting
+   * the same id, task and arguments again adds no second job. The same id with another task or
+   * other arguments fails with `job-conflict`.
    *
+   * @param main A named task, bound to its arguments by an invocable.
+   * @param options The job's `id`, `runAfter` and `retention`, and the options of this request.
+   * @returns An operation that succeeds once Redis has the job. Its value has the job's id, and
+   *   says whether the job is new.
    * @example
    * ```ts
    * declare const queue: QueueDispatcher;
@@ -77,9 +90,14 @@ export class QueueDispatcher implements Dispatcher {
   }
 
   /**
-   * Gives the outcome of a submitted job of `task`, before, during or after its run. It fails with
-   * `unknown-job` if no job has this id. Cancelling it ends only this wait.
+   * Waits for the outcome of a submitted job, before, during or after its run. Cancelling it ends
+   * only this wait.
    *
+   * @param task The job's task, which gives the outcome its type.
+   * @param id The id under which the job was submitted.
+   * @param options The handlers and limits of this request to Redis. They never concern the job.
+   * @returns An operation with the job's outcome. It fails with `unknown-job` if no job has this
+   *   id.
    * @example
    * ```ts
    * declare const queue: QueueDispatcher;
@@ -96,7 +114,18 @@ export class QueueDispatcher implements Dispatcher {
     return this.#requestCalls.attach(task, id, options);
   }
 
-  /** Says where a submitted job stands. */
+  /**
+   * Says where a submitted job stands.
+   *
+   * @param id The id under which the job was submitted.
+   * @param options The handlers and limits of this request to Redis. They never concern the job.
+   * @returns An operation whose value is the job's status.
+   * @example
+   * ```ts
+   * declare const queue: QueueDispatcher;
+   * if ((await queue.status('invoice-42').orThrow()) === 'succeeded') console.log('It is ready.');
+   * ```
+   */
   status(id: string, options: JobOptions<JobStatus> = {}): Operation<JobStatus> {
     return this.#requestCalls.request(
       'status',
@@ -106,8 +135,16 @@ export class QueueDispatcher implements Dispatcher {
   }
 
   /**
-   * Cancels a submitted job, and says whether it was unfinished. Whoever attaches to it gets a
-   * `CancelledError`.
+   * Cancels a submitted job. Whoever attaches to it gets a `CancelledError`.
+   *
+   * @param id The id under which the job was submitted.
+   * @param options The handlers and limits of this request to Redis. They never concern the job.
+   * @returns An operation whose value says whether the job was unfinished, and so is now cancelled.
+   * @example
+   * ```ts
+   * declare const queue: QueueDispatcher;
+   * const wasInTime = await queue.withdraw('invoice-42').orThrow();
+   * ```
    */
   withdraw(id: string, options: JobOptions<boolean> = {}): Operation<boolean> {
     return this.#requestCalls.request(
@@ -118,8 +155,10 @@ export class QueueDispatcher implements Dispatcher {
   }
 
   /**
-   * Lists the submitted jobs that have failed within their retention, newest first.
+   * Lists the submitted jobs that have failed, and whose retention is not over.
    *
+   * @param options How many jobs to list, and the options of this request.
+   * @returns An operation whose value is the list, with the newest job first.
    * @example
    * ```ts
    * declare const queue: QueueDispatcher;
@@ -133,8 +172,17 @@ export class QueueDispatcher implements Dispatcher {
   }
 
   /**
-   * Puts a submitted job that has failed back on the queue, with the same arguments, and says
-   * whether it did. `attach` then gives the new outcome.
+   * Puts a submitted job that has failed back on the queue, with the same arguments. `attach` then
+   * gives the new outcome.
+   *
+   * @param id The id under which the job was submitted.
+   * @param options The handlers and limits of this request to Redis. They never concern the job.
+   * @returns An operation whose value says whether the job had failed, and so now waits again.
+   * @example
+   * ```ts
+   * declare const queue: QueueDispatcher;
+   * for (const { id } of await queue.failures().orThrow()) await queue.rerun(id).orThrow();
+   * ```
    */
   rerun(id: string, options: JobOptions<boolean> = {}): Operation<boolean> {
     return this.#requestCalls.request('rerun', id, options as CheckedOptions) as Operation<boolean>;
@@ -143,6 +191,13 @@ export class QueueDispatcher implements Dispatcher {
   /**
    * Fails new and waiting calls with `closed`, and disconnects. The jobs of waiting calls stay in
    * Redis and still run: those on their way are delivered first, for `maxOutage` at most.
+   *
+   * @returns A promise that resolves when the dispatcher has disconnected.
+   * @example
+   * ```ts
+   * declare const queue: QueueDispatcher;
+   * process.once('SIGTERM', () => queue.close());
+   * ```
    */
   close(): Promise<void> {
     // A call that was started just before this arrives a microtask later, and is let in.

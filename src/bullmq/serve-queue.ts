@@ -51,8 +51,12 @@ export interface ServeQueueOptions extends QueueOptions {
  */
 export interface QueueServer {
   /**
-   * Takes no more jobs, lets the running ones finish, and disconnects. Those still running after
-   * `ms` are aborted, get up to a second to clean up, and are put back for another server.
+   * Takes no more jobs, lets the running ones finish, and disconnects.
+   *
+   * @param ms How many milliseconds the running jobs get. Without it there is no limit. A job that
+   *   is still running then is aborted, gets up to a second to clean up, and is put back for
+   *   another server.
+   * @returns A promise that resolves when the server has disconnected.
    */
   close(ms?: number): Promise<void>;
   /** `close()`, for `await using`. */
@@ -78,6 +82,9 @@ const SERVER_CHECKS: Record<Exclude<keyof ServeQueueOptions, keyof QueueOptions>
  * Runs the jobs that a `QueueDispatcher` sends to this queue. Any number of processes may serve
  * one queue. It connects in the background, and again whenever Redis comes back.
  *
+ * @param tasks The named tasks, as `defineTasks` returns them.
+ * @param options The queue's name, the address of Redis, and how and where the jobs run.
+ * @returns The server, which keeps the process alive until you close it.
  * @example
  * ```ts
  * const tasks = defineTasks({ add: (a: number, b: number) => a + b });

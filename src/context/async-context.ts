@@ -22,7 +22,11 @@ let defaultContext: AsyncContext | undefined;
 export class AsyncContext {
   #settings: Settings;
 
-  /** Makes a context. A wrong option throws a `TypeError` or `RangeError` that names it. */
+  /**
+   * Makes a context. A wrong option throws a `TypeError` or `RangeError` that names it.
+   *
+   * @param options The hooks, limits, defaults and dispatcher of its calls.
+   */
   constructor(options: ContextOptions = {}) {
     this.#settings = createSettings(options);
   }
@@ -32,7 +36,11 @@ export class AsyncContext {
     return (defaultContext ??= new AsyncContext());
   }
 
-  /** Replaces the default for the calls that start from now on. */
+  /**
+   * Replaces the default for the calls that start from now on.
+   *
+   * @param context The new default.
+   */
   static set default(context: AsyncContext) {
     checkContext(context, 'AsyncContext.default');
     defaultContext = context;
@@ -61,6 +69,8 @@ export class AsyncContext {
   /**
    * Changes the limit of a context that was given a finite one. `0` pauses it. Lowering it stops no
    * call that runs.
+   *
+   * @param value How many calls may be in Main at once from now on.
    */
   set concurrency(value: number) {
     const { ownLimit } = this.#settings;
@@ -71,10 +81,17 @@ export class AsyncContext {
   }
 
   /**
-   * Makes a child. Its hooks and interceptors follow the parent's, its `meta` is merged over the
-   * parent's, and its other options replace them. It shares the parent's slots unless it sets
-   * `concurrency`, and has keys of its own. The parent's `pending`, `drain` and `close` cover its
-   * calls.
+   * Makes a child context, which starts from this one's options. The child shares the parent's
+   * slots unless it sets `concurrency`, and has keys of its own. The parent's `pending`, `drain`
+   * and `close` cover its calls.
+   *
+   * @param options What the child adds or changes. Its hooks and interceptors run after the
+   *   parent's, and its `meta` is merged over the parent's. Its other options replace the parent's.
+   * @returns The child context.
+   * @example
+   * ```ts
+   * const patient = AsyncContext.default.extend({ timeout: 60_000 });
+   * ```
    */
   extend(options: ContextOptions = {}): AsyncContext {
     const child = new AsyncContext();
@@ -82,14 +99,32 @@ export class AsyncContext {
     return child;
   }
 
-  /** Resolves `true` once no call is pending, or `false` after `ms`. New calls may still start. */
+  /**
+   * Waits until no call is pending. New calls may still start meanwhile.
+   *
+   * @param ms How many milliseconds to wait at most. Without it there is no limit.
+   * @returns A promise of `true` once no call is pending, or of `false` after `ms`.
+   * @example
+   * ```ts
+   * if (!(await AsyncContext.default.drain(10_000))) console.warn('Some calls are still running.');
+   * ```
+   */
   drain(ms?: number): Promise<boolean> {
     return this.#settings.pending.drain(ms);
   }
 
   /**
-   * Fails new calls with `closed`, and cancels those still running after `ms`. Resolves when all
-   * have finished. A dispatcher that the context was given stays open.
+   * Fails new calls with `closed`, and waits for the others. A dispatcher that the context was
+   * given stays open.
+   *
+   * @param ms How many milliseconds the unfinished calls get before they are cancelled. Without it
+   *   there is no limit.
+   * @returns A promise that resolves when all calls have finished.
+   * @example
+   * ```ts
+   * const context = new AsyncContext();
+   * process.once('SIGTERM', () => context.close(10_000));
+   * ```
    */
   close(ms?: number): Promise<void> {
     return this.#settings.pending.close(ms);

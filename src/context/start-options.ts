@@ -37,9 +37,10 @@ export type Main<R> = ((scope: CallScope) => R) | BoundInvocable<R>;
 export type MainAlone<R> = unknown extends R ? never : Main<R>;
 
 /**
- * The options of `start` beside `main`, `input` and `output`, for a call that succeeds with `T` or
- * fails with `E`.
+ * The options that any call takes: in `start`, in `with`, in the React hooks and in `callStore`.
  *
+ * @typeParam T The call's value.
+ * @typeParam E The call's error.
  * @example
  * ```ts
  * const patient: CallOptions<string> = { timeout: 30_000, retry: 5 };
@@ -110,12 +111,20 @@ export type ProgressHandler =
   | { handle(value: unknown): unknown }['handle']
   | Exclude<Handler<never>, (value: never) => unknown>;
 
-/** A handler for `onDiscard`. As a method it lets options for one value stand for a wider one. */
+/**
+ * A handler for `onDiscard`. As a method it lets options for one value stand for a wider one.
+ *
+ * @inline
+ */
 export type DiscardHandler<T> = { handle(value: T): unknown }['handle'];
 
 /**
- * The options of `AsyncFunction.start`, for a Main that returns `R`, which holds a `Value`.
+ * The options of `AsyncFunction.start`.
  *
+ * @typeParam R What Main returns, such as a promise or a `Result`.
+ * @typeParam T The call's value.
+ * @typeParam E The call's error.
+ * @typeParam Value Main's value, before any `output` schema.
  * @example
  * ```ts
  * const options: StartOptions<Promise<number>, number> = { main: async () => 1, retry: 1 };

@@ -9,9 +9,12 @@ import { TimelineView } from './view.js';
 const GAP_MS = 60;
 
 /**
- * Draws each call as a bar inside `element`, and returns the hooks to give to a context. It shows
- * names, phases and outcomes, but no arguments or values.
+ * Draws each call of a context as a bar in the page. It shows names, phases and outcomes, but no
+ * arguments or values.
  *
+ * @param element Where to draw. It must be able to hold a shadow root, as a `div` can.
+ * @param options How many calls to keep.
+ * @returns The hooks, for a context's option `hooks`.
  * @example
  * ```ts
  * const pane = document.body.appendChild(document.createElement('div'));

@@ -54,8 +54,11 @@ export interface FunctionOptions<Fn> extends SharedOptions<ArgsOf<Fn>, Awaited<R
 }
 
 /**
- * The options of {@link instrument} for the methods of `Target` at the paths `Path`.
+ * The options of {@link instrument}. Their functions get the argument and value types of the listed
+ * methods.
  *
+ * @typeParam Target The type of the object that is instrumented.
+ * @typeParam Path The names or paths that `only` lists.
  * @example
  * ```ts
  * const options: InstrumentOptions<Clipboard, 'readText'> = { only: ['readText'], timeout: 500 };

@@ -27,16 +27,20 @@ function adaptChecks(checks: Record<string, Check>): Record<string, Check> {
 }
 
 /**
- * Makes each call of a function a call of a context, and keeps the function's type and contract: it
- * still returns a plain promise, which rejects as it did.
+ * Adds time limits, retries and logs to a function or a client, without a change to any call site.
+ * The result has the same type, and still returns plain promises, which reject as they did.
  *
  * @typeParam Fn The function's type, which is also the result's.
+ * @param fn The function. It must return a plain promise.
+ * @param options The options of its calls.
+ * @returns A function of the same type.
  * @example
  * ```ts
- * import { err } from 'neverthrow';
- * const checkedFetch = instrument(fetch, {
- *   check: (response) => response.status < 500 || err(response.status),
- * });
+ * declare const client: { get(id: number): Promise<string> };
+ * const users = instrument(client, { only: ['get'], name: 'users', timeout: 2_000 });
+ * const name = await users.get(7);
+ *
+ * const loggedFetch = instrument(fetch, { context: new AsyncContext({ hooks: logHooks() }) });
  * ```
  */
 export function instrument<Fn extends (...args: never) => unknown>(
@@ -47,6 +51,9 @@ export function instrument<Fn extends (...args: never) => unknown>(
  * Makes calls of the methods that `only` lists, and keeps the object's type and contract. The
  * result can stand wherever the original did.
  *
+ * @param target The object. It is not changed.
+ * @param options The methods that become calls, as `only`, and the options of those calls.
+ * @returns An object of the same type, which can stand wherever the original did.
  * @example
  * ```ts
  * declare const users: { get(id: number): Promise<string>; size: number };

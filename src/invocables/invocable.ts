@@ -11,12 +11,17 @@ import { mustBe } from '../check-options.js';
 export interface BoundInvocable<R> {
   /** `false`: no argument is missing. */
   readonly open: false;
-  /** Calls the function with its arguments. */
+  /**
+   * Calls the function with its arguments.
+   *
+   * @returns What the function returns.
+   */
   invoke(): R;
 }
 
 /**
- * A function with all of its arguments but the first, which the pipeline supplies to a handler.
+ * A function with all of its arguments but the first. As a handler, it gets the value, the error or
+ * the `Result` there.
  *
  * @example
  * ```ts

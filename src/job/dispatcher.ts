@@ -26,8 +26,11 @@ export interface Dispatcher {
   /** @internal Set if its calls use a queue. */
   readonly messaging?: Messaging;
   /**
-   * Takes one attempt, and sooner or later calls its `run`, `resolve` or `reject`. If this throws
-   * or rejects, the attempt fails with that error. It is never called inside `start`.
+   * Takes a job, and sooner or later calls its `run`, `resolve` or `reject`. It is never called
+   * inside `start`.
+   *
+   * @param job One run of Main.
+   * @returns Nothing, or a promise. If this throws or rejects, the attempt fails with that error.
    */
   dispatch(job: Job): void | PromiseLike<void>;
 }
@@ -77,13 +80,26 @@ export interface Job {
   onAbort: ((reason: Error, job: Job) => void) | undefined;
   /** Runs Main here and now, and takes its outcome. Does nothing a second time, or once ended. */
   run(): void;
-  /** Ends the attempt with what Main returned: a value, a promise or a `Result`. */
+  /**
+   * Ends the attempt with Main's answer.
+   *
+   * @param value What Main returned: a value, a promise or a `Result`.
+   */
   resolve(value: unknown): void;
-  /** Ends the attempt with what Main threw, or with the dispatcher's own error. */
+  /**
+   * Ends the attempt with a failure.
+   *
+   * @param error What Main threw, or the dispatcher's own error.
+   */
   reject(error: unknown): void;
   /** Cancels the whole call with the reason `'closed'`, for a dispatcher that is shutting down. */
   cancel(): void;
-  /** Passes progress to the caller. Resolves when `onProgress` has finished. */
+  /**
+   * Passes progress to the caller.
+   *
+   * @param value What Main passed to `scope.report`.
+   * @returns A promise that resolves when `onProgress` has finished.
+   */
   report(value: unknown): Promise<void>;
   /** Says that the arguments were moved, not copied, so the call must not be sent again. */
   markMoved(): void;

@@ -9,7 +9,11 @@ import { toLoggable } from './loggable.js';
 import { redact } from './redact.js';
 import { safeText } from './secrets.js';
 
-/** The method of a {@link Logger} that a line goes to. */
+/**
+ * The method of a {@link Logger} that a line goes to.
+ *
+ * @inline
+ */
 export type LogLevel = 'debug' | 'info' | 'warn' | 'error';
 
 /**
@@ -82,10 +86,14 @@ const LOG_CHECKS: Record<keyof LogOptions, Check> = {
 };
 
 /**
- * Hooks that write one structured line for each finished call, retry and handler error. Arguments
- * and values stay out unless asked for. Of an error they log only the fields that say what it is.
- * Authorization and cookie headers, and credentials in URLs, are masked.
+ * Makes hooks that write one structured line for each finished call, retry and handler error.
+ * Arguments and values stay out unless you ask for them. Of an error they log only the fields that
+ * say what it is. Authorization and cookie headers, and credentials in URLs, are masked.
  *
+ * @param logger Where the lines go: pino, winston, or any logger that is called as pino is. The
+ *   console by default.
+ * @param options What else to log, and at which levels.
+ * @returns The hooks, for a context's option `hooks`.
  * @example
  * ```ts
  * const context = new AsyncContext({ hooks: logHooks(console, { args: ([id]) => [id] }) });

@@ -22,9 +22,11 @@ import { ItemSource, type Items } from '../sources/item-source.js';
 import { Mapping, type MapPlan } from './mapping.js';
 
 /**
- * The options of {@link mapCalls}, for a map that succeeds with `T` or fails with `E`. They are for
- * the whole map: each item's call has its own, and succeeds with a `Value`.
+ * The options of {@link mapCalls}. They are for the whole map, since each item's call has its own.
  *
+ * @typeParam T The map's value, which is a list.
+ * @typeParam E The map's error.
+ * @typeParam Value The value of an item's call.
  * @example
  * ```ts
  * const options: MapOptions<string[]> = { concurrency: 8, totalTimeout: 60_000 };
@@ -65,9 +67,14 @@ export interface MapOptions<T = unknown, E = Error, Value = unknown> extends Pic
 }
 
 /**
- * Starts a call for each item, at most `concurrency` at a time, and is itself one call. Its value
- * is the list of theirs, in the items' order. The first failure cancels the rest, and is its error.
+ * Starts a call for each item, at most `concurrency` at a time. The first failure cancels the other
+ * calls and becomes the map's error, unless you set `keepGoing`.
  *
+ * @param items The items. The next one is read only when there is room for its call.
+ * @param fn Starts an item's call, and returns its operation.
+ * @param options The `concurrency`, and the options of the whole map.
+ * @returns The operation of the whole map. Its value is the list of the calls' values, in the order
+ *   of the items.
  * @example
  * ```ts
  * declare const api: { get: DefinedCall<[id: number], string> };
@@ -82,7 +89,15 @@ export function mapCalls<Item, T, E>(
     keepGoing?: false | undefined;
   },
 ): Operation<T[], E | Error>;
-/** With `keepGoing`, items' failures do not stop the map, and its value is a list of Results. */
+/**
+ * With `keepGoing`, an item's failure does not stop the map.
+ *
+ * @param items The items. The next one is read only when there is room for its call.
+ * @param fn Starts an item's call, and returns its operation.
+ * @param options The `concurrency`, and the options of the whole map.
+ * @returns The operation of the whole map. Its value is the list of the calls' Results, in the
+ *   order of the items.
+ */
 export function mapCalls<Item, T, E>(
   items: Iterable<Item> | AsyncIterable<Item>,
   fn: (item: Item) => Operation<T, E>,

@@ -72,10 +72,12 @@ interface Traced {
 }
 
 /**
- * Options for a context that give each call a span, active inside Main, and record its duration in
- * the histogram `invocables.call.duration`. A queue's server with them continues its caller's
- * trace.
+ * Gives each call of a context an OpenTelemetry span, which is active inside Main, and records its
+ * duration in the histogram `invocables.call.duration`. If a queue's server has such a context too,
+ * it continues its caller's trace.
  *
+ * @param options Where spans and durations go, and what is recorded of an error.
+ * @returns Options for `new AsyncContext` or a context's `extend`.
  * @example
  * ```ts
  * const traced = AsyncContext.default.extend(openTelemetry());

@@ -13,7 +13,14 @@ import { onAbort } from '../primitives/on-abort.js';
  * ```
  */
 export interface Policy {
-  /** Runs the function as the policy sees fit. Aborting the signal that it gets is a timeout. */
+  /**
+   * Runs the function as the policy sees fit.
+   *
+   * @param run Runs Main once. If the policy aborts the signal that it passes, that counts as a
+   *   timeout.
+   * @param signal Aborts when the call is given up.
+   * @returns A promise of the value, which rejects if the policy's answer is a failure.
+   */
   execute(
     run: (context: { signal: AbortSignal }) => Promise<unknown>,
     signal: AbortSignal,
@@ -38,6 +45,9 @@ class GivenUp {
  * Makes an interceptor of a [cockatiel](https://github.com/connor4312/cockatiel) policy. The
  * policy's timeout aborts Main's signal, and a cancellation does not count as a failure.
  *
+ * @param policy A circuit breaker, a bulkhead or any other policy, or several that `wrap` has
+ *   joined.
+ * @returns The interceptor, for a context's option `interceptors`.
  * @example
  * ```ts
  * import { circuitBreaker, ConsecutiveBreaker, handleAll } from 'cockatiel';

@@ -51,9 +51,11 @@ export interface RateLimitOptions {
 }
 
 /**
- * An interceptor that spaces out attempts, by priority and then in order of arrival. It counts
- * those of this process.
+ * Makes an interceptor that keeps a context's calls within a rate. Calls over the rate wait, by
+ * priority and then in order of arrival. It counts only the calls of this process.
  *
+ * @param options The rate, as `limit` and `interval`, and how calls are counted.
+ * @returns The interceptor, for a context's option `interceptors`.
  * @example
  * ```ts
  * const context = new AsyncContext({ interceptors: [rateLimit({ limit: 10, interval: 1_000 })] });

@@ -7,9 +7,13 @@ import { checkInput, Controller, type InputRef, type StoreInput } from '../store
 import { useController, type HookInstance } from './use-controller.js';
 
 /**
- * Gives a component `run`, which starts a call, and the state of the newest one. It is for what an
- * event starts, such as a write. `fn` is a wrapped method, a defined call or a plain function.
+ * Lets a component start a call on an event, such as a click, and show how it goes. Nothing is
+ * called until you call `run`.
  *
+ * @param fn What to call: a wrapped method, a defined call or a plain function.
+ * @param options The options of each call, which replace those of `fn`'s definition. An `overlap`
+ *   needs no `key` here.
+ * @returns The state of the newest call, with the functions `run`, `cancel` and `reset`.
  * @example
  * ```tsx
  * declare const api: { remove: DefinedCall<[id: number], void> };

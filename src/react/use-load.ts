@@ -8,10 +8,15 @@ import { Loader, type LoadInput } from './loader.js';
 import { useController } from './use-controller.js';
 
 /**
- * Calls `fn` when the component mounts and whenever `args` change, and gives the state of the
- * newest call. With `null` it calls nothing. `fn` is a wrapped method, a defined call or a plain
- * function.
+ * Loads the data that a component shows. It calls `fn` when the component mounts, and again
+ * whenever `args` change.
  *
+ * @param fn What to call: a wrapped method, a defined call or a plain function.
+ * @param args The arguments of `fn`, or `null` to call nothing. Arrays, plain objects and the like
+ *   are compared by content.
+ * @param options The options of each call, which replace those of `fn`'s definition. An `overlap`
+ *   needs no `key` here.
+ * @returns The state of the newest call, with the function `reload`.
  * @example
  * ```tsx
  * declare const api: { salesVolume: DefinedCall<[id: number], number> };

@@ -17,7 +17,11 @@ import { fromThrown, fromValue, isResult, type Outcome } from '../outcome.js';
 export type CheckAnswer<E = Error> =
   Result<unknown, E> | true | void | null | PromiseLike<Result<unknown, E> | true | void | null>;
 
-/** A function for `check`. As a method it lets an annotation narrow its parameter. */
+/**
+ * A function for `check`. As a method it lets an annotation narrow its parameter.
+ *
+ * @inline
+ */
 export type CheckFunction<Value, Answer> = { check(value: Value): Answer }['check'];
 
 /** A value of Main that did not pass. */

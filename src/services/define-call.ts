@@ -15,9 +15,14 @@ import {
 } from './definition.js';
 
 /**
- * The options of {@link defineCall}. The caller passes `Input`, Main gets `Parsed` and returns `R`,
- * which holds a `Value`, and the call succeeds with `T`. `Answer` is what its `check` returns.
+ * The options of {@link defineCall}.
  *
+ * @typeParam R What Main returns, such as a promise or a `Result`.
+ * @typeParam Parsed What Main gets, after any `input` schema.
+ * @typeParam Input What the caller passes.
+ * @typeParam T The call's value.
+ * @typeParam Value Main's value, before any `output` schema.
+ * @typeParam Answer What `check` returns.
  * @example
  * ```ts
  * const double: CallDefinition<number, number> = { main: (n) => 2 * n, timeout: 100 };
@@ -71,6 +76,10 @@ export type InputParameter<Input> = undefined extends Input ? [input?: Input] : 
  * Defines a call once, with its schemas and options, and returns the function that starts it.
  * Write `main` and `check` before the handlers, so that their types are inferred.
  *
+ * @param definition Main, which gets the caller's argument and then the scope, with the schemas and
+ *   options of every call.
+ * @returns A function that starts a call and returns its operation. Its `with` adds options for one
+ *   call.
  * @example
  * ```ts
  * import { z } from 'zod';
@@ -95,7 +104,14 @@ export function defineCall<
     output: Schema<unknown, T>;
   },
 ): NoInfer<DefinedCall<InputParameter<Input>, T, ErrorOf<R> | ErrorOf<Answer> | Error>>;
-/** Defines a call whose value has the type of Main's. */
+/**
+ * Defines a call whose value has the type of Main's.
+ *
+ * @param definition Main, which gets the caller's argument and then the scope, with the schemas and
+ *   options of every call.
+ * @returns A function that starts a call and returns its operation. Its `with` adds options for one
+ *   call.
+ */
 export function defineCall<
   R,
   Parsed = void,

@@ -19,8 +19,11 @@ import { startDefined, type OwnKey } from './start-defined.js';
 
 /**
  * A function that starts a call: what `defineCall` returns, and each method of `wrapService`.
- * `Overloads` holds the other signatures of an overloaded method, which `with` keeps.
  *
+ * @typeParam Args The parameters of the function or method.
+ * @typeParam T The call's value.
+ * @typeParam E The call's error.
+ * @typeParam Overloads The other signatures of an overloaded method, which `with` keeps.
  * @example
  * ```ts
  * declare const search: DefinedCall<[text: string], string[]>;
@@ -28,7 +31,12 @@ import { startDefined, type OwnKey } from './start-defined.js';
  * ```
  */
 export interface DefinedCall<Args extends readonly unknown[], T, E = Error, Overloads = unknown> {
-  /** Starts the call. */
+  /**
+   * Starts the call.
+   *
+   * @param args The arguments of the function or method.
+   * @returns The operation, which you can await for the `Result`, or cancel. It never rejects.
+   */
   (...args: Args): Operation<T, E>;
   /**
    * The same function with these options in place of the definition's; `meta` is merged. A `key`
@@ -40,6 +48,9 @@ export interface DefinedCall<Args extends readonly unknown[], T, E = Error, Over
 /**
  * The options that every call of a defined function or wrapped method starts with.
  *
+ * @typeParam Args The parameters of the function or method.
+ * @typeParam T The call's value.
+ * @typeParam E The call's error.
  * @example
  * ```ts
  * const oncePerId: DefinitionOptions<[id: number]> = { key: (id) => id, overlap: 'share' };

@@ -2,7 +2,11 @@ import type { AttemptHandle } from '../context/index.js';
 import { callScope, type CallScope } from '../invocables/call-scope.js';
 import { refuseArgs } from './refuse-args.js';
 
-/** Returns the arguments that a method gets. `methodName` is its path under `deep`. */
+/**
+ * Returns the arguments that a method gets. `methodName` is its path under `deep`.
+ *
+ * @inline
+ */
 export type Prepare<Args extends readonly unknown[]> = (
   args: Args,
   scope: CallScope,

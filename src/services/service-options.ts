@@ -21,10 +21,12 @@ export type InputSchemas<Args extends readonly unknown[]> = Args extends readonl
       : readonly Schema[];
 
 /**
- * The options of one method, which takes `Args` and returns `R`. They replace the service's.
- * `Output` is what its `output` schema gives, by default the method's own value. `Refusal` is
- * what an `Err` of its `check` holds.
+ * The options of one method, under `methods` in `wrapService`. They replace the service's.
  *
+ * @typeParam Args The method's parameters.
+ * @typeParam R What the method returns.
+ * @typeParam Output What its `output` schema gives. By default the method's own value.
+ * @typeParam Refusal What an `Err` of its `check` holds.
  * @example
  * ```ts
  * import { z } from 'zod';
@@ -82,10 +84,14 @@ export type OutputRule<Value, Output> =
   (() => Value) extends () => Output ? object : Record<'output', Schema<unknown, NoInfer<Output>>>;
 
 /**
- * The options of {@link wrapService}. `Outputs` holds what each method's `output` schema gives.
- * Where it is left out, each schema must keep the type of its method's value. `Answer` is what
- * the service's `check` returns, and `Refusal` what an `Err` of a method's `check` holds.
+ * The options of {@link wrapService}.
  *
+ * @typeParam Service The type of the object that is wrapped.
+ * @typeParam Outputs For each method, what its `output` schema gives. If this is left out, each
+ *   schema must keep the type of its method's value.
+ * @typeParam Deep Whether `deep` is set.
+ * @typeParam Answer What the service's `check` returns.
+ * @typeParam Refusal What an `Err` of a method's `check` holds.
  * @example
  * ```ts
  * const options: ServiceOptions<Storage> = { name: 'storage', retry: 1 };

@@ -14,6 +14,10 @@ import type { DeepMember, WrappedService } from './wrapped-service.js';
  * Wraps the methods of an object, inherited ones too, so that each starts a call and returns its
  * `Operation`. A method gets the signal from `prepare`, or by being passed `callScope`.
  *
+ * @param service The object whose methods are wrapped. It is not changed.
+ * @param options The options of every method, and under `methods` those of single ones.
+ * @returns A new object with the same methods. Each takes the same arguments as before, and returns
+ *   an operation, which never rejects.
  * @example
  * ```ts
  * import { z } from 'zod';

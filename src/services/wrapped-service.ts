@@ -13,9 +13,12 @@ import type {
 } from './signatures.js';
 
 /**
- * A service whose methods each return an `Operation`. `Refusal` is what an `Err` of the service's
- * `check` holds, and `Checks` has the `check` of each method that has its own.
+ * What `wrapService` returns: a service whose methods each return an `Operation`.
  *
+ * @typeParam Service The type of the object that is wrapped.
+ * @typeParam Outputs For each method, what its `output` schema gives.
+ * @typeParam Refusal What an `Err` of the service's `check` holds.
+ * @typeParam Checks The `check` of each method that has its own.
  * @example
  * ```ts
  * const storage: WrappedService<Storage> = wrapService(localStorage);
@@ -28,9 +31,14 @@ export type WrappedService<Service, Outputs = unknown, Refusal = never, Checks =
 };
 
 /**
- * What `wrapService` gives with `deep`: the methods of a service and of the objects in its fields.
- * `Prefix` is the path so far.
+ * What `wrapService` returns with `deep`: the methods of a service, and of the objects in its
+ * fields.
  *
+ * @typeParam Service The type of the object that is wrapped.
+ * @typeParam Outputs For each method, what its `output` schema gives.
+ * @typeParam Prefix What the paths of this object's methods begin with.
+ * @typeParam Refusal What an `Err` of the service's `check` holds.
+ * @typeParam Checks The `check` of each method that has its own.
  * @example
  * ```ts
  * const browser: DeepService<Navigator> = wrapService(navigator, { deep: true });

@@ -1,8 +1,11 @@
 /**
- * What a store or a hook knows of its newest call, which takes `Args`, succeeds with `T`, fails
- * with `E` and reports `P`. Checking `status` narrows `value` and `error`. Each change gives a new
- * object.
+ * What a store or a hook knows of its newest call. Checking `status` narrows `value` and `error`.
+ * Each change gives a new object.
  *
+ * @typeParam T The call's value.
+ * @typeParam E The call's error.
+ * @typeParam P What Main reports as progress.
+ * @typeParam Args The parameters of the function or method.
  * @example
  * ```ts
  * const label = (total: CallState<number>) =>

@@ -21,9 +21,12 @@ export type HookOptions<R, P> = Omit<
 };
 
 /**
- * What {@link callStore} returns, for calls that take `Args`, succeed with `T`, fail with `E` and
- * report `P`. Its functions can be destructured.
+ * What {@link callStore} returns. Its functions can be destructured.
  *
+ * @typeParam Args The parameters of the function or method.
+ * @typeParam T The call's value.
+ * @typeParam E The call's error.
+ * @typeParam P What Main reports as progress.
  * @example
  * ```ts
  * declare const remove: CallStore<[id: number], void>;
@@ -46,10 +49,13 @@ export interface CallStore<Args extends readonly unknown[], T, E = Error, P = un
 }
 
 /**
- * Starts calls of `fn` and keeps the state of the newest, for a page in any framework. It is a
- * Svelte store, and what Solid's `from` takes. `fn` is a wrapped method, a defined call or a plain
- * function.
+ * Starts calls of `fn` and keeps the state of the newest, so that a page in any framework can show
+ * it. The result is a Svelte store, and is what Solid's `from` takes.
  *
+ * @param fn What to call: a wrapped method, a defined call or a plain function.
+ * @param options The options of each call, which replace those of `fn`'s definition. An `overlap`
+ *   needs no `key` here.
+ * @returns The store, whose `run` starts a call and whose `subscribe` follows the state.
  * @example
  * ```ts
  * declare const api: { search: DefinedCall<[text: string], string[]> };

@@ -33,6 +33,12 @@ import type { CallStream, EndOf, ItemOf, SourceRule, StreamOptions } from './str
  * Reads a stream as one call, so that its time limits, retries, slot and handlers cover every item.
  * The call starts when the loop does, and the loop throws the call's error.
  *
+ * @param fn A plain function, a wrapped method or a defined call. Its awaited value is the source
+ *   of the items: an async iterable, a Node or web stream, or an iterable object.
+ * @param args The arguments of `fn`. Put `callScope` among them to give a plain function the
+ *   signal.
+ * @param options The time limits, `retry`, the handlers and the other options of the call.
+ * @returns The items, which you read once with `for await`.
  * @example
  * ```ts
  * async function* count(to: number) {
@@ -56,7 +62,16 @@ export function streamCall<Args extends readonly unknown[], R>(
     item?: undefined;
   },
 ): CallStream<ItemOf<ValueOf<R>>, ValueOf<EndOf<ValueOf<R>>>>;
-/** With an `item` schema, the items have the type that it gives. */
+/**
+ * With an `item` schema, the items have the type that it gives.
+ *
+ * @param fn A plain function, a wrapped method or a defined call. Its awaited value is the source
+ *   of the items: an async iterable, a Node or web stream, or an iterable object.
+ * @param args The arguments of `fn`. Put `callScope` among them to give a plain function the
+ *   signal.
+ * @param options The time limits, `retry`, the handlers and the other options of the call.
+ * @returns The items, which you read once with `for await`.
+ */
 export function streamCall<Args extends readonly unknown[], R, Item>(
   fn: ((...args: Args) => R) & NoInfer<SourceRule<ValueOf<R>>>,
   args: NoInfer<Readonly<Args>>,

@@ -4,6 +4,8 @@ import type { Schema } from '../schemas/schema.js';
 /**
  * The items of a call, as {@link streamCall} gives them. Read it once, with `for await`.
  *
+ * @typeParam Item What the loop gets.
+ * @typeParam T What the source returns at its end, which is the call's value.
  * @example
  * ```ts
  * declare const words: CallStream<string>;
@@ -13,18 +15,24 @@ import type { Schema } from '../schemas/schema.js';
  */
 export interface CallStream<Item, T = unknown> {
   /**
-   * Gives the next item, and starts the call the first time. At the end it gives the call's value,
-   * or rejects with its error, after OnFinally.
+   * Gives the next item, and starts the call the first time.
+   *
+   * @returns A promise of the next item. At the end, after OnFinally, it gives the call's value or
+   *   rejects with its error.
    */
   next(): Promise<IteratorResult<Item, T | undefined>>;
   /**
    * Cancels the call for a reader that wants no more, as `break` does. It waits up to a second for
-   * the source to close, and then for OnFinally. It never rejects.
+   * the source to close.
+   *
+   * @returns A promise that resolves after OnFinally, and never rejects.
    */
   return(): Promise<IteratorResult<Item, T | undefined>>;
   /**
-   * Cancels the call, so that the loop throws a `CancelledError` with this `cause`. Returns
-   * `false`, and does nothing, if the outcome is already known.
+   * Cancels the call, so that the loop throws a `CancelledError`.
+   *
+   * @param cause Why the call is cancelled. It becomes the error's `cause`.
+   * @returns `true`, or `false` if the outcome was already known, in which case nothing changes.
    */
   cancel(cause?: unknown): boolean;
   /** Gives this same object, for `for await`. */
@@ -32,9 +40,12 @@ export interface CallStream<Item, T = unknown> {
 }
 
 /**
- * The options of {@link streamCall}, for a function that takes `Args` and a reader that gets each
- * `Item`. The source returns `T` at its end, and the call may fail with `E`.
+ * The options of {@link streamCall}.
  *
+ * @typeParam Args The parameters of the function or method.
+ * @typeParam Item What the loop gets.
+ * @typeParam T What the source returns at its end, which is the call's value.
+ * @typeParam E The call's error.
  * @example
  * ```ts
  * const options: StreamOptions<[after: number], { id: number }> = {

@@ -34,6 +34,8 @@ function register(name: string, fn: AnyFunction, code?: AnyFunction): AnyFunctio
  * Gives functions the names by which a thread or another machine finds them. They can still be
  * called directly, and run in-process on the other dispatchers.
  *
+ * @param functions The tasks, each under its name.
+ * @returns The named tasks. Serve them with `serveTasks` or `serveQueue`, and use one as Main.
  * @example
  * ```ts
  * export const tasks = defineTasks({ add: (a: number, b: number) => a + b });
@@ -53,9 +55,11 @@ export function defineTasks<T extends Tasks<T>>(functions: T): Readonly<T> {
 }
 
 /**
- * Typed references to tasks whose code is not imported here. Run in-process, they fail with
- * `unknown-task`.
+ * Lets a caller use named tasks without importing their code. Such a task runs only on a thread or
+ * a server that serves it. In this process it fails with `unknown-task`.
  *
+ * @typeParam T The type of the tasks, usually `typeof tasks` from an `import type`.
+ * @returns An object that has a task of every name in `T`, without its code.
  * @example
  * ```ts
  * const tasks = remoteTasks<{ add(a: number, b: number): number }>();

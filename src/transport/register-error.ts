@@ -10,6 +10,8 @@ export const registeredErrors = new Map<string, object>();
  * Classes are matched by `name`, and the last one registered under a name wins. If a minifier
  * renames classes, pass a fixed `name` and register on both sides.
  *
+ * @param errorClass A subclass of `Error`.
+ * @param name The name by which both sides know the class. By default the class's own.
  * @example
  * ```ts
  * class OutOfStock extends Error {}

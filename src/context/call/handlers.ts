@@ -5,8 +5,8 @@ import { notify } from './hooks.js';
 import { watchReturned } from './returned.js';
 
 /**
- * A handler for a phase's value: a function or an open invocable, which get it, or a bound
- * invocable, which does not. It may be async.
+ * What OnSuccess, OnError, OnFinally and `onProgress` may be. A function or an open invocable gets
+ * the value, and a bound invocable does not. A handler may be async.
  *
  * @example
  * ```ts

@@ -23,19 +23,55 @@ import { watchReturned } from './returned.js';
  * ```
  */
 export interface Hooks {
-  /** Runs inside `start`, once for every call, even one that is refused. */
+  /**
+   * Runs inside `start`, once for every call, even one that is refused.
+   *
+   * @param call The call. It is the same object in each hook.
+   */
   onStart?(call: CallInfo): unknown;
-  /** An attempt has failed, and another follows in `delayMs`. */
+  /**
+   * Runs when an attempt has failed and another will follow.
+   *
+   * @param call The call. It is the same object in each hook.
+   * @param error The attempt's error.
+   * @param delayMs The milliseconds until the next attempt.
+   */
   onRetry?(call: CallInfo, error: unknown, delayMs: number): unknown;
-  /** Runs before the call's OnSuccess. */
+  /**
+   * Runs before the call's OnSuccess.
+   *
+   * @param call The call. It is the same object in each hook.
+   * @param value The call's value.
+   */
   onSuccess?(call: CallInfo, value: unknown): unknown;
-  /** Runs before the call's OnError. */
+  /**
+   * Runs before the call's OnError.
+   *
+   * @param call The call. It is the same object in each hook.
+   * @param error The call's error.
+   */
   onError?(call: CallInfo, error: unknown): unknown;
-  /** Runs after the call's OnFinally, once for every call. */
+  /**
+   * Runs after the call's OnFinally, once for every call.
+   *
+   * @param call The call. It is the same object in each hook.
+   * @param result The call's outcome.
+   */
   onFinally?(call: CallInfo, result: Result<unknown, unknown>): unknown;
-  /** A handler threw. Without this hook, that goes to `console.error`. */
+  /**
+   * Runs when a handler throws. Without this hook, the error goes to `console.error`.
+   *
+   * @param call The call. It is the same object in each hook.
+   * @param error What the handler threw.
+   * @param phase Which handler threw it.
+   */
   onHandlerError?(call: CallInfo, error: unknown, phase: HandlerPhase): unknown;
-  /** A call without OnError failed, and nobody asked for its result. */
+  /**
+   * Runs when a call without OnError has failed, and nobody has asked for its result.
+   *
+   * @param call The call. It is the same object in each hook.
+   * @param error The call's error.
+   */
   onUnhandledError?(call: CallInfo, error: unknown): unknown;
 }
 

@@ -8,8 +8,11 @@ import type { HandlerError } from './handlers.js';
 import { allFinished, firstFinished } from './wait.js';
 
 /**
- * A started call. It is a neverthrow `ResultAsync` that resolves after OnFinally and never rejects.
+ * A call that has been started. Await it for its `Result`, or keep it to watch or cancel the call.
+ * It is a neverthrow `ResultAsync` that resolves after OnFinally, and never rejects.
  *
+ * @typeParam T The call's value.
+ * @typeParam E The call's error.
  * @example
  * ```ts
  * const operation = AsyncFunction.start(({ signal }) => fetch('/', { signal }).then((r) => r.text()));
@@ -70,21 +73,48 @@ export class Operation<T, E = Error> extends ResultAsync<T, E> {
   }
 
   /**
-   * Fails the call with a `CancelledError` and aborts Main's signal. Returns `false`, and does
-   * nothing, if the outcome is already known.
+   * Fails the call with a `CancelledError`, and aborts Main's signal.
+   *
+   * @param cause Why the call is cancelled. It becomes the error's `cause`.
+   * @returns `true`, or `false` if the outcome was already known, in which case nothing changes.
+   * @example
+   * ```ts
+   * declare const report: Operation<string>;
+   * report.cancel('The user left');
+   * ```
    */
   cancel(cause?: unknown): boolean {
     return this.#call.cancel('cancel', cause);
   }
 
-  /** Resolves `true` once the call has finished, or `false` after `ms`. It cancels nothing. */
+  /**
+   * Waits for the call to finish, whether or not it fails. It cancels nothing, and does not count
+   * as handling a failure.
+   *
+   * @param ms How many milliseconds to wait at most. Zero or less does not wait. Without it there
+   *   is no limit.
+   * @returns A promise of `true` once the call has finished, or of `false` after `ms`.
+   * @example
+   * ```ts
+   * declare const report: Operation<string>;
+   * if (!(await report.wait(1_000))) console.log('Still working');
+   * ```
+   */
   wait(ms?: number): Promise<boolean> {
     return allFinished([this.#call], ms);
   }
 
   /**
-   * A plain promise of the value, which rejects with the error. The functions that await it are
-   * appended to that error's `stack`.
+   * Gives the outcome as a promise that can reject, for code that expects one, such as a
+   * transaction.
+   *
+   * @returns A plain promise of the value. It rejects with the call's error, and the functions that
+   *   await it are appended to that error's `stack`.
+   * @example
+   * ```ts
+   * declare const report: Operation<string>;
+   * const text = await report.orThrow();
+   * ```
    */
   orThrow(): Promise<T> {
     return this.then(unwrapAtCallSite) as Promise<T>;
@@ -143,9 +173,12 @@ export function callsOf(operations: Iterable<unknown>, name: string): Call[] {
 }
 
 /**
- * Resolves `true` once all the operations have finished, failed or not, or `false` after `ms`.
- * Zero or less only looks. It cancels nothing.
+ * Waits until all the operations have finished, whether or not they failed. It cancels nothing.
  *
+ * @param operations The calls to wait for.
+ * @param ms How many milliseconds to wait at most. Zero or less does not wait. Without it there is
+ *   no limit.
+ * @returns A promise of `true` once all have finished, or of `false` after `ms`.
  * @example
  * ```ts
  * const uploads = ['/a', '/b'].map((url) => AsyncAction.start(() => fetch(url)));
@@ -160,9 +193,13 @@ export function waitAll(
 }
 
 /**
- * Resolves the index of the first operation to finish, or the lowest of those that have already.
- * Resolves `undefined` after `ms`, and at once for an empty list. It cancels nothing.
+ * Waits until one of the operations has finished, whether or not it failed. It cancels nothing.
  *
+ * @param operations The calls to wait for.
+ * @param ms How many milliseconds to wait at most. Zero or less does not wait. Without it there is
+ *   no limit.
+ * @returns A promise of the index of the first to finish. If some have finished already, it is the
+ *   lowest of theirs. It is `undefined` after `ms`, and at once for an empty list.
  * @example
  * ```ts
  * const mirrors = ['/eu', '/us'].map((url) => AsyncFunction.start(async () => (await fetch(url)).ok));

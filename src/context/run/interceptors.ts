@@ -12,8 +12,10 @@ import { failureOf, NextResult, successOf } from './next-result.js';
 import type { Run } from './run.js';
 
 /**
- * Runs the inner interceptors, then Main. Resolves with Main's value, and rejects with what OnError
- * would get. It may be called again once it has settled.
+ * Runs the inner interceptors, and then Main. It may be called again once it has settled.
+ *
+ * @param changes What is different for this run of Main.
+ * @returns A promise of Main's value, which rejects with what OnError would get.
  */
 export type Next = (changes?: {
   /** Arguments to use instead. As in `call.args`, `callScope` is left out and keeps its place. */
@@ -27,6 +29,9 @@ export type Next = (changes?: {
 /**
  * Wraps each attempt. What it returns or throws counts as Main's.
  *
+ * @param call The call, as hooks see it.
+ * @param next Runs the inner interceptors, and then Main.
+ * @returns What counts as Main's answer: a value, a `Result`, or a promise of one.
  * @example
  * ```ts
  * const cache = new Map<string, unknown>();

@@ -26,7 +26,11 @@ export class WorkerPool implements Dispatcher {
   readonly #scheduler: Scheduler;
   #closed = false;
 
-  /** Makes a pool, and starts its `minThreads`. A wrong option throws an error that names it. */
+  /**
+   * Makes a pool, and starts its `minThreads`. A wrong option throws an error that names it.
+   *
+   * @param options The worker module, the number of threads, and their time limits.
+   */
   constructor(options: WorkerPoolOptions = {}) {
     this.#scheduler = new Scheduler(readOptions(options));
     this.name = options.name ?? 'worker';
@@ -45,9 +49,10 @@ export class WorkerPool implements Dispatcher {
   }
 
   /**
-   * Resolves once `minThreads` threads serve. Rejects with `worker-start` if one does not start,
-   * and with `closed` if the pool closes first.
+   * Waits until `minThreads` threads can take tasks.
    *
+   * @returns A promise that rejects with `worker-start` if a thread does not start, and with
+   *   `closed` if the pool closes first.
    * @example
    * ```ts
    * const pool = new WorkerPool({ minThreads: 2 });
@@ -58,7 +63,11 @@ export class WorkerPool implements Dispatcher {
     return this.#closed ? Promise.reject(closedError()) : this.#scheduler.ready();
   }
 
-  /** Takes a job from a context. Start calls with `AsyncFunction.start` rather than with this. */
+  /**
+   * Takes a job from a context. Start calls with `AsyncFunction.start` rather than with this.
+   *
+   * @param job One run of Main.
+   */
   dispatch(job: Job): void {
     if (this.#closed) return job.reject(closedError());
     if (!job.isStream) return this.#scheduler.add(job);
@@ -67,9 +76,17 @@ export class WorkerPool implements Dispatcher {
   }
 
   /**
-   * Fails new calls with `closed`, cancels those still running after `ms`, then ends the threads.
-   * A task that was cancelled first gets `terminateAfter` to clean up, and each thread runs its
-   * `onClose`.
+   * Fails new calls with `closed`, waits for the others, and then ends the threads. A task that was
+   * cancelled gets `terminateAfter` to clean up, and each thread runs its `onClose`.
+   *
+   * @param ms How many milliseconds the unfinished calls get before they are cancelled. Without it
+   *   there is no limit.
+   * @returns A promise that resolves when the pool has closed.
+   * @example
+   * ```ts
+   * const pool = new WorkerPool();
+   * process.once('SIGTERM', () => pool.close(10_000));
+   * ```
    */
   close(ms?: number): Promise<void> {
     const limit = timeLimit(ms);

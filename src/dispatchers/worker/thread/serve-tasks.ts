@@ -37,6 +37,8 @@ const stopWatchingStart = watchStart();
  * Serves named tasks to the `WorkerPool` that started this thread. Call it once in the worker's
  * module, after any set-up: calls wait until then.
  *
+ * @param tasks The named tasks, as `defineTasks` returns them.
+ * @param options What to do before the thread ends.
  * @example
  * ```ts
  * serveTasks(defineTasks({ add: (a: number, b: number) => a + b }));

@@ -2,11 +2,13 @@ import { isObject, mustBe } from '../../../check-options.js';
 import { mark } from './transfer-marks.js';
 
 /**
- * Returns `value`, marked so that `buffers` move to the other thread instead of being copied. It
- * works on arguments, results and reports, and on anything inside them. What has moved is empty on
- * the side that sent it, so a call whose arguments have moved is not retried. The mark lasts until
- * the value is first sent, or until the call that it was passed to has ended.
+ * Marks a value so that its memory moves to the other thread, and is not copied. What has moved is
+ * empty on the side that sent it, so a call whose arguments have moved is not retried. The mark
+ * lasts until the value is first sent, or until the call that it was passed to has ended.
  *
+ * @param value An argument, a result or a report, or anything inside one.
+ * @param buffers The memory within `value` that is to move, such as the `buffer` of a typed array.
+ * @returns `value` itself, with the mark.
  * @example
  * ```ts
  * const pixels = new Uint8Array(1920 * 1080 * 4);

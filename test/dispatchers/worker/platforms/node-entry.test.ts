@@ -1,5 +1,4 @@
 // A worker module behaves as it would under `new Worker(url)`.
-import { readFileSync } from 'node:fs';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { describe, expect, it } from 'vitest';
 import { sectionOf } from '../../../support/manual.js';

@@ -53,9 +53,9 @@ export interface QueueServer {
   /**
    * Takes no more jobs, lets the running ones finish, and disconnects.
    *
-   * @param ms How many milliseconds the running jobs get. Without it there is no limit. A job that
-   *   is still running then is aborted, gets up to a second to clean up, and is put back for
-   *   another server.
+   * @param ms How many milliseconds the running jobs get. A job that takes longer is aborted, gets
+   *   up to a second to clean up, and is put back for another server. There is no limit by
+   *   default.
    * @returns A promise that resolves when the server has disconnected.
    */
   close(ms?: number): Promise<void>;

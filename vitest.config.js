@@ -18,8 +18,12 @@ const SLOW = [
   'test/bullmq/server/{on-pool,broken-dispatcher,interrupted-jobs}.test.ts',
   'test/bullmq/recipes.test.ts',
   'test/examples/reports.test.ts',
-  // These start many threads, and wait for each to end.
-  'test/dispatchers/worker/pool/thread-ending.test.ts',
+  // These compile and run whole programs.
+  'test/examples/{threads,records,answer}.test.ts',
+  'test/docs/{programs,server-recipes}.test.ts',
+  // These start many threads, or send them large values. The pool's contract stays quick.
+  'test/dispatchers/worker/pool/{thread-ending,min-threads,clean-up,faults}.test.ts',
+  'test/dispatchers/worker/{worker-pool,stream-contract,thread/serve-tasks,wire/serialize}.test.ts',
   // These run the last release, or other versions of the peers, of Node or of TypeScript.
   'test/bullmq/{peers/peers,peers/versions,adapter/verify-bullmq,released}.test.ts',
   'test/dispatchers/worker/platforms/{node-versions,fake-timers}.test.ts',

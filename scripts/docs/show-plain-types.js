@@ -9,21 +9,30 @@ export function showPlainTypes(project, logger) {
     .filter((module) => module !== plainModule)
     .flatMap((module) => module.children);
 
-  const replace = (plain, candidates) => {
-    const real = candidates.find(({ name }) => name === plain.name);
-    if (!real) return logger.error(`${plain.getFriendlyFullName()} is not in the package.`);
-    if (plain.signatures) return replaceSignatures(real, plain, logger);
-    if (plain.type) return replaceType(real, plain);
-    for (const member of plain.children) replace(member, real.children);
-    replaceDefaults(real, plain);
-  };
-  for (const plain of plainModule.children) {
-    replace(plain, exported);
-    addNote(exported.find(({ name }) => name === plain.name));
-  }
+  for (const real of replaceAll(plainModule.children, exported, logger)) addNote(real);
   replaceInherited(project);
   project.removeReflection(plainModule);
   for (const reflection of Object.values(project.reflections)) simplify(reflection);
+}
+
+/** Puts each plain declaration in place of the real one of its name, and returns those. */
+function replaceAll(plainOnes, realOnes, logger) {
+  const replaced = [];
+  for (const plain of plainOnes) {
+    const real = realOnes.find(({ name }) => name === plain.name);
+    if (!real) {
+      logger.error(`${plain.getFriendlyFullName()} is not in the package.`);
+      continue;
+    }
+    if (plain.signatures) replaceSignatures(real, plain, logger);
+    else if (plain.type) replaceType(real, plain);
+    else {
+      replaceAll(plain.children, real.children, logger);
+      replaceDefaults(real, plain);
+    }
+    replaced.push(real);
+  }
+  return replaced;
 }
 
 /** The plain signatures take the descriptions of the real ones, by the names of the parameters. */
@@ -79,7 +88,7 @@ function replaceInherited(project) {
 }
 
 function addNote(real) {
-  const comment = real?.comment ?? real?.signatures[0].comment;
+  const comment = real.comment ?? real.signatures[0].comment;
   comment?.blockTags.push(new CommentTag('@note', [{ kind: 'text', text: NOTE }]));
 }
 

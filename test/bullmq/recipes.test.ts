@@ -1,24 +1,22 @@
 // Runs the manual's samples for operators, as they are printed.
 import { spawn } from 'node:child_process';
-import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { transformSync } from 'esbuild';
 import { AsyncContext, remoteTasks } from 'invocables';
 import { expect, it, onTestFinished, vi } from 'vitest';
 import { freePort } from '../../scripts/local-redis.js';
+import { readPages } from '../support/manual.js';
 import { describeWith, ROOT } from '../support/programs.js';
 import { errorOf } from '../support/recorder.js';
 import { LARGE_PACKAGES } from './support/programs.js';
 import { describeOnRedis, eventually, ownRedis, rig as rigOn, valuesOf } from './support/rig.js';
 
 const remote = remoteTasks();
-const manual = ['queues', 'later'].map((page) =>
-  readFileSync(join(ROOT, `docs/${page}.md`), 'utf8'),
-);
+const manual = readPages('queues.md', 'later.md');
 
 /** Starts the sample that begins with the comment `// name`. Returns a function that gives its output. */
 function startSample(name, env, cwd = ROOT) {
-  const [, sample] = RegExp(`^// ${name}\n(.*?)\`\`\``, 'ms').exec(manual.join(''));
+  const [, sample] = RegExp(`^// ${name}\n(.*?)\`\`\``, 'ms').exec(manual);
   const { code } = transformSync(sample, { loader: 'ts' });
   const args = ['--input-type=module', '--eval', code];
   const child = spawn(process.execPath, args, { cwd, env: { ...process.env, ...env } });
@@ -86,7 +84,7 @@ describeOnRedis("the manual's recipe", (rig, redis) => {
     const connection = { host: '127.0.0.1', port: own.port, username: 'app', password: 'password' };
     const made = rigOn(own, { connection }, 'invoices');
     const { admin, dispatcher } = made;
-    await admin.acl(.../^ACL (.*)/m.exec(manual[0])[1].split(' '), ...fewer);
+    await admin.acl(.../^ACL (.*)/m.exec(manual)[1].split(' '), ...fewer);
     const invoice = vi.fn(() => 'PDF').mockRejectedValueOnce(new Error('out of paper'));
     made.serve({ invoice }, { connection, context: new AsyncContext({ hooks: { onError() {} } }) });
     await made.submit(remote.invoice, [], { id: 'a' }).orThrow();

@@ -1,13 +1,14 @@
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { onTestFinished } from 'vitest';
 import { listen } from '../../examples/customers/service.js';
+import { readPages } from '../support/manual.js';
 import { ROOT } from '../support/programs.js';
 
 /** The sample of the manual that begins with the comment `// name`. */
 export function sample(name, page) {
-  const blocks = readFileSync(join(ROOT, 'docs', page), 'utf8').matchAll(/```ts\n(.*?)```/gs);
+  const blocks = readPages(page).matchAll(/```ts\n(.*?)```/gs);
   return [...blocks].find(([, code]) => code.startsWith(`// ${name}\n`))[1];
 }
 

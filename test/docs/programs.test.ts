@@ -1,9 +1,9 @@
 // On these pages each sample is a whole program, and its `// →` comments say what it prints.
-import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { transformSync } from 'esbuild';
 import { afterAll, describe, expect, it } from 'vitest';
-import { printedLines } from '../support/manual.js';
+import { printedLines, readPages } from '../support/manual.js';
 import { ROOT, run } from '../support/programs.js';
 
 // Within the package, so that the samples find it by name.
@@ -18,7 +18,7 @@ for (const path of ['a/b/c/d/e/f', 'a/g', 'h']) {
 }
 
 describe.each(['getting-started', 'many-calls', 'streams'])('docs/%s.md', (page) => {
-  const text = readFileSync(join(ROOT, 'docs', `${page}.md`), 'utf8');
+  const text = readPages(`${page}.md`);
   const programs = [];
   for (const [index, [, code]] of [...text.matchAll(/```ts\n(.*?)```/gs)].entries()) {
     const module = /^\/\/ ([\w-]+)\.ts\b/.exec(code)?.[1];

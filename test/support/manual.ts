@@ -3,10 +3,20 @@ import { join } from 'node:path';
 import { expect } from 'vitest';
 import { ROOT } from './programs.js';
 
+/** The text of some pages of the manual, such as `threads.md`. */
+export function readPages(...pages) {
+  return pages.map((page) => readFileSync(join(ROOT, 'docs', page), 'utf8')).join('');
+}
+
+/** The samples in `text` whose first line is a comment with the path of their file. */
+export function samplesWithPaths(text) {
+  const blocks = [...text.matchAll(/```(\w+)\n((?:\/\/|<!--) (\S+).*?)```/gs)];
+  return blocks.map(([, language, code, path]) => ({ language, code, path }));
+}
+
 /** The text under a heading of a page of the manual, with its subsections. */
 export function sectionOf(page, heading) {
-  const text = readFileSync(join(ROOT, 'docs', page), 'utf8');
-  const [, marks, rest] = RegExp(`^(#+) ${heading}\n(.*)`, 'ms').exec(text);
+  const [, marks, rest] = RegExp(`^(#+) ${heading}\n(.*)`, 'ms').exec(readPages(page));
   return rest.split(RegExp(`^#{1,${marks.length}} `, 'm'))[0];
 }
 

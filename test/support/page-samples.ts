@@ -1,5 +1,5 @@
 // Runs the samples of a page of the manual in jsdom, against a real server.
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { build } from 'esbuild';
@@ -7,6 +7,7 @@ import { afterAll, beforeEach, expect, onTestFinished, vi } from 'vitest';
 import { listen } from '../../examples/customers/service.js';
 import { ENTRIES } from '../../scripts/entries.js';
 import { catchConsole } from './console.js';
+import { readPages, samplesWithPaths } from './manual.js';
 import { PAGE_PACKAGES, requirePackage } from './page-packages.js';
 import { ROOT } from './programs.js';
 
@@ -37,9 +38,8 @@ const COMPILERS = {
 export async function importSamples(pages, entry) {
   const folder = mkdtempSync(join(PAGE_PACKAGES, '.app-'));
   afterAll(() => rmSync(folder, { recursive: true }));
-  const manual = pages.map((page) => readFileSync(join(ROOT, 'docs', page), 'utf8')).join('');
-  for (const [, kind, code, name] of manual.matchAll(/```(\w+)\n((?:\/\/|<!--) (\S+).*?)```/gs)) {
-    writeFileSync(join(folder, name), COMPILERS[kind]?.(code) ?? code);
+  for (const { language, code, path } of samplesWithPaths(readPages(...pages))) {
+    writeFileSync(join(folder, path), COMPILERS[language]?.(code) ?? code);
   }
   const ours = ENTRIES.map(({ name, path }) => [name, join(ROOT, 'dist', `${path}.js`)]);
   const outfile = join(folder, 'bundle.mjs');

@@ -1,7 +1,7 @@
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { afterAll, beforeAll, inject } from 'vitest';
-import { sectionOf } from '../support/manual.js';
+import { samplesWithPaths, sectionOf } from '../support/manual.js';
 import { installApp } from '../support/packed.js';
 import { describeWith, ROOT } from '../support/programs.js';
 
@@ -11,8 +11,7 @@ export const tool = (path) => join(TOOLCHAINS, 'node_modules', path);
 
 /** Writes the samples under a heading of the manual into an app. Each begins with its path. */
 function addSamples(app, page, heading) {
-  const section = sectionOf(page, heading);
-  for (const [, code, path] of section.matchAll(/```\w+\n((?:\/\/|<!--) (\S+).*?)```/gs)) {
+  for (const { code, path } of samplesWithPaths(sectionOf(page, heading))) {
     mkdirSync(dirname(join(app, path)), { recursive: true });
     writeFileSync(join(app, path), code);
   }

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
+import { readPages } from '../../support/manual.js';
 import { describeWith, ROOT, run } from '../../support/programs.js';
 import { LARGE_PACKAGES, temporaryFolder } from '../support/programs.js';
 
@@ -41,7 +42,7 @@ describeWith([FOLDERS.newest], "the queue's quick tests", () => {
 it('the newest BullMQ is taken from the whole peer range, and the manual names it', () => {
   expect(manifest(LARGE_PACKAGES).dependencies.bullmq).toBe(manifest(ROOT).peerDependencies.bullmq);
   const { packages } = JSON.parse(readFileSync(join(LARGE_PACKAGES, 'package-lock.json'), 'utf8'));
-  const manual = readFileSync(join(ROOT, 'docs', 'queues.md'), 'utf8');
+  const manual = readPages('queues.md');
   const [row] = /^\| BullMQ .*/m.exec(manual);
   expect(row).toContain(packages['node_modules/bullmq'].version);
   expect(row).toContain(manifest(FOLDERS.lowest).version);

@@ -1,8 +1,7 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { callScope, defineTasks, remoteTasks } from 'invocables';
 import { expect, it, vi } from 'vitest';
-import { describeWith, ROOT } from '../../support/programs.js';
+import { readPages } from '../../support/manual.js';
+import { describeWith } from '../../support/programs.js';
 import { errorOf } from '../../support/recorder.js';
 import { gate, hang, sleep } from '../../support/time.js';
 import { redisWithApp, REFUSALS } from '../support/refusals.js';
@@ -108,7 +107,7 @@ describeWith(['redis-server'], 'when Redis refuses', () => {
 
   it("the manual's user calls, serves and cancels", async () => {
     const { start, serve, admin, queued, queue, serverErrors, callerErrors } = await appRig();
-    const manual = readFileSync(join(ROOT, 'docs/queues.md'), 'utf8');
+    const manual = readPages('queues.md');
     const [, rights] = /^ACL SETUSER app on >password (.*)/m.exec(manual);
     const rules = rights.replaceAll('invoices', queue).split(' ');
     await admin.acl('SETUSER', 'app', 'resetkeys', 'resetchannels', '-@all', ...rules);

@@ -1,12 +1,4 @@
-import {
-  mkdirSync,
-  mkdtempSync,
-  readFileSync,
-  realpathSync,
-  rmSync,
-  symlinkSync,
-  writeFileSync,
-} from 'node:fs';
+import { mkdirSync, mkdtempSync, realpathSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -16,6 +8,7 @@ import { AsyncContext, AsyncFunction, InvocableFunction0, InvocableFunction1 } f
 import { InvocableFunction2, InvocableFunction3, InvocableFunction4 } from 'invocables';
 import { WorkerPool } from 'invocables/worker';
 import { onTestFinished, vi } from 'vitest';
+import { readPages } from '../../support/manual.js';
 import { ROOT } from '../../support/programs.js';
 import { tasks } from './fixtures/tasks.js';
 
@@ -84,7 +77,7 @@ export const SCRIPT_HEAD = `
 
 /** The sample in docs/threads.md that holds `text`, as JavaScript. */
 export function recipe(text) {
-  const manual = readFileSync(new URL('../../../docs/threads.md', import.meta.url), 'utf8');
+  const manual = readPages('threads.md');
   const samples = [...manual.matchAll(/```ts\n(.*?)```/gs)].map(([, code]) => code);
   return transformSync(
     samples.find((code) => code.includes(text)),

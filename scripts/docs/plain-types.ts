@@ -1,7 +1,8 @@
 /**
- * What the reference shows in place of the declarations that are mostly there to steer inference.
- * Each name here replaces the export or member of that name. Descriptions come from the source.
- * Type arguments that end in `any` are not shown.
+ * What the reference shows in place of the declarations that are mostly there to steer inference,
+ * or that TypeDoc would break in the middle of a union. Each name here replaces the export or
+ * member of that name. Descriptions come from the source, unless one is given here. Type arguments
+ * that end in `any` are not shown.
  *
  * @module plain-types
  */
@@ -15,7 +16,8 @@ import type * as react from '../../src/react/index.js';
 
 export declare namespace AsyncFunction {
   /**
-   * From one object of options. Write `main` before the handlers, so that their types are inferred.
+   * This form takes one object of options. Write `main` before the handlers, so that their types
+   * are inferred.
    *
    * @typeParam T The call's value: Main's, or what the `output` schema gives.
    * @typeParam E What Main's `Err`s hold.
@@ -24,7 +26,7 @@ export declare namespace AsyncFunction {
     options: root.StartOptions<any, any, any, any>,
   ): root.Operation<T, E | Error>;
   /**
-   * From the parts in their order. Pass `undefined` or `null` to skip one.
+   * This form takes the parts in their order. Pass `undefined` or `null` to skip one.
    *
    * @typeParam T Main's value.
    * @typeParam E What Main's `Err`s hold.
@@ -40,13 +42,14 @@ export declare namespace AsyncFunction {
 
 export declare namespace AsyncAction {
   /**
-   * From one object of options. Write `main` before the handlers, so that their types are inferred.
+   * This form takes one object of options. Write `main` before the handlers, so that their types
+   * are inferred.
    *
    * @typeParam E What Main's `Err`s hold.
    */
   function start<E>(options: root.ActionOptions<any, any, any>): root.Operation<void, E | Error>;
   /**
-   * From the parts in their order. Pass `undefined` or `null` to skip one.
+   * This form takes the parts in their order. Pass `undefined` or `null` to skip one.
    *
    * @typeParam E What Main's `Err`s hold.
    */
@@ -196,6 +199,40 @@ export declare function streamCall<Args extends readonly unknown[], Item>(
 
 // In a page
 
+export type CallState<T, E, P, Args> = {
+  readonly args?: Readonly<Args> | undefined;
+  readonly progress: P | undefined;
+  readonly lastValue: T | undefined;
+  readonly pending: number;
+} & (
+  | {
+      /** There is no call to show. */
+      readonly status: 'idle';
+      readonly value: undefined;
+      readonly error: undefined;
+    }
+  | {
+      /** The call has no outcome yet. */
+      readonly status: 'running';
+      readonly value: undefined;
+      readonly error: undefined;
+    }
+  | {
+      /** The call has succeeded. */
+      readonly status: 'succeeded';
+      /** The call's value. */
+      readonly value: T;
+      readonly error: undefined;
+    }
+  | {
+      /** The call has failed. */
+      readonly status: 'failed';
+      readonly value: undefined;
+      /** The call's error, which is never a cancellation. */
+      readonly error: E;
+    }
+);
+
 /**
  * @typeParam Args The parameters of `fn`.
  * @typeParam R What `fn` returns.
@@ -258,13 +295,27 @@ export interface QueueDispatcher {
   ): root.Operation<root.ValueOf<R>, root.ErrorOf<R> | Error>;
 }
 
-// Tracing
+// Logging and tracing
+
+export interface LogOptions {
+  levels?: {
+    /** The level for a call that succeeded. */
+    succeeded?: keyof root.Logger;
+    /** The level for a call that was cancelled. */
+    cancelled?: keyof root.Logger;
+    failed?: keyof root.Logger | ((error: unknown, call: root.CallInfo) => keyof root.Logger);
+    /** The level for a failed attempt that another follows. */
+    retry?: keyof root.Logger;
+    /** The level for what a handler throws. */
+    handlerError?: keyof root.Logger;
+  };
+}
 
 export interface OpenTelemetryOptions {
   error?: (summary: root.ErrorSummary, call: root.CallInfo) => root.ErrorSummary;
 }
 
-// The site is not built unless each real function can stand in for its plain signatures.
+// The site is not built unless each real declaration below can stand in for its plain one.
 // `streamCall` is left out, since its one plain signature covers two real ones.
 
 type Fits<Real extends Plain, Plain> = Real;
@@ -278,6 +329,7 @@ type Checked = [
   Fits<typeof root.wrapService, typeof wrapService>,
   Fits<typeof root.instrument, typeof instrument>,
   Fits<typeof root.mapCalls, typeof mapCalls>,
+  Fits<root.CallState<string, Error, number, []>, CallState<string, Error, number, []>>,
   Fits<typeof root.callStore, typeof callStore>,
   Fits<typeof react.useCall, typeof useCall>,
   Fits<typeof react.useLoad, typeof useLoad>,
@@ -286,4 +338,5 @@ type Checked = [
   Fits<typeof worker.serveTasks, typeof serveTasks>,
   Fits<typeof bullmq.serveQueue, typeof serveQueue>,
   Fits<bullmq.QueueDispatcher, QueueDispatcher>,
+  Fits<Required<root.LogOptions>, { levels: LogOptions['levels'] }>,
 ];

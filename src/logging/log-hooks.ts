@@ -24,6 +24,11 @@ export type LogLevel = 'debug' | 'info' | 'warn' | 'error';
  * const write = (fields: object, message: string) => console.log(message, fields);
  * const logger: Logger = { debug: write, info: write, warn: write, error: write };
  * ```
+ * @interface
+ * @property debug - Writes a line of the level `debug`.
+ * @property info - Writes a line of the level `info`.
+ * @property warn - Writes a line of the level `warn`.
+ * @property error - Writes a line of the level `error`.
  */
 export type Logger = Record<LogLevel, (fields: object, message: string) => unknown>;
 

@@ -27,6 +27,16 @@ function faultsOfPage() {
   const wrapped = codes.filter((code, index) => heights[index] > height(code) + 1);
   faults.push(...wrapped.map(({ textContent }) => `this wraps: ${textContent.slice(0, 40)}`));
 
+  // TypeDoc breaks a long signature itself, and can do so after the first member of a union.
+  const opensUnion = (line) => /[:(<,]$/.test(line);
+  const isWholeMember = (line) => line.startsWith('|') && !/\{[^}]*$/.test(line);
+  for (const { innerText } of all('.tsd-signature')) {
+    const lines = innerText.split('\n').map((line) => line.trim());
+    const beforeBars = lines.filter((_, index) => lines[index + 1]?.startsWith('|'));
+    const cut = beforeBars.filter((line) => !opensUnion(line) && !isWholeMember(line));
+    faults.push(...cut.map((line) => `a union is cut after: ${line}`));
+  }
+
   for (const member of all('.tsd-member')) {
     const words = member.querySelector(
       ':scope > .tsd-comment p, .tsd-description > .tsd-comment p',

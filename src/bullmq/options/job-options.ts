@@ -11,13 +11,14 @@ import { checkSpan } from './queue-options.js';
 
 /**
  * The options of a `QueueDispatcher`'s `status`, `withdraw` and `rerun`, which `submit`, `attach`
- * and `failures` take too. They concern this process's side only, and never the job. Only Redis's
- * faults and this side's timeouts are retried.
+ * and `failures` take too. They concern only the method's request to Redis, and never the job. Only
+ * `remote-unavailable` and the request's own `timeout` are retried.
  *
  * @example
  * ```ts
  * const options: JobOptions = { timeout: 2_000, retry: 3 };
  * ```
+ * @interface
  */
 export type JobOptions<T = unknown, E = Error> = Pick<
   CallOptions<T, E>,

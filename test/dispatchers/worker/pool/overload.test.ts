@@ -18,13 +18,15 @@ async function overload(code) {
   const { call } = usePool();
   const cells = Array.from({ length: 20 }, () => counters(2));
   const calls = cells.map((own) => call(block, [own], { context, onError() {} }));
-  const hasBegun = (own) => Atomics.load(own, 0);
-  for (let i = 0; i < 20 && !calls[i].result; i += 2) {
-    const pair = cells.slice(i, i + 2);
-    while (!pair.every(hasBegun)) await new Promise(setImmediate);
+  // Which two tasks run next is not fixed, since the pool sends some ahead.
+  const running = () =>
+    [...cells.keys()].filter((i) => Atomics.load(cells[i], 0) && !calls[i].result);
+  while (calls.some(({ result }) => !result)) {
+    while (running().length < 2) await new Promise(setImmediate);
+    const pair = running();
     vi.advanceTimersByTime(600);
-    pair.forEach(release);
-    await Promise.all(calls.slice(i, i + 2));
+    for (const i of pair) release(cells[i]);
+    await Promise.all(pair.map((i) => calls[i]));
   }
   const counts = {};
   for (const result of await Promise.all(calls)) {

@@ -40,6 +40,12 @@ const SLOW = [
   'test/{react/manual,store/frameworks,devtools/jsdom}.test.ts',
 ];
 
+/** Most tests of the queue's parts. Its contract and its stored format stay quick. */
+const QUEUE = [
+  'test/bullmq/calls.test.ts',
+  'test/bullmq/{adapter,client,options,server}/**/*.test.ts',
+];
+
 export default defineConfig(({ mode }) => ({
   test: {
     // Tests import the built package by its name, and Node loads it as it would for a user.
@@ -48,12 +54,12 @@ export default defineConfig(({ mode }) => ({
     testTimeout: 30_000,
     hookTimeout: 180_000,
     restoreMocks: true,
-    // `npm test` runs the first, and `npm run test:all` all three.
+    // `npm test` runs the first, and `npm run test:all` all four.
     projects: [
       {
         name: 'quick',
         include: ['test/**/*.test.ts'],
-        exclude: [...defaultExclude, ...PACKED, ...SLOW],
+        exclude: [...defaultExclude, ...PACKED, ...QUEUE, ...SLOW],
         // Many of these only wait, for a timer or for Redis.
         maxWorkers: Math.max(availableParallelism() - 1, 4),
         sequence: { groupOrder: 1 },
@@ -64,6 +70,7 @@ export default defineConfig(({ mode }) => ({
         },
       },
       { name: 'packed', include: PACKED, globalSetup: 'test/support/pack-once.js' },
+      { name: 'queue', include: QUEUE, exclude: SLOW },
       { name: 'slow', include: SLOW },
     ]
       // A project does not inherit `--mode`, which makes the model and soak tests long.

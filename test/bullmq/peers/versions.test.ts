@@ -22,7 +22,8 @@ async function runQuickTests(folder, log) {
     // These tests mostly wait.
     VITEST_MAX_WORKERS: '2',
   };
-  const args = ['run', '--project', 'quick', '--exclude', '**/*.test-d.ts', 'test/bullmq'];
+  const projects = ['--project', 'quick', '--project', 'queue'];
+  const args = ['run', ...projects, '--exclude', '**/*.test-d.ts', 'test/bullmq'];
   const vitest = join(ROOT, 'node_modules', 'vitest', 'vitest.mjs');
   await run(process.execPath, [vitest, ...args], { env, timeout: 580_000 });
   return new Set(readFileSync(log, 'utf8').trim().split('\n')).size;

@@ -36,6 +36,9 @@ describeOnRedis('giving up calls in a long queue', (rig) => {
 
   it('takes off a job that its cancellation overtook', async () => {
     const { dispatcher, context, start, queued, admin, queue } = await longQueue(1);
+    // Until the dispatcher has read Redis's answer to that job, it would hold the next one back.
+    await admin.ping();
+    await new Promise(setImmediate);
     const dispatch = (job) => (dispatcher.dispatch(job), void call.cancel());
     const hasty = context.extend({ dispatcher: { name: 'hasty', dispatch } });
     const call = start(remote.work, [], { context: hasty });

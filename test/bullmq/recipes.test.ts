@@ -5,7 +5,7 @@ import { transformSync } from 'esbuild';
 import { AsyncContext, remoteTasks } from 'invocables';
 import { expect, it, onTestFinished, vi } from 'vitest';
 import { freePort } from '../../scripts/local-redis.js';
-import { readPages } from '../support/manual.js';
+import { readPages, samplesWithPaths } from '../support/manual.js';
 import { describeWith, ROOT } from '../support/programs.js';
 import { errorOf } from '../support/recorder.js';
 import { LARGE_PACKAGES } from './support/programs.js';
@@ -16,8 +16,8 @@ const manual = readPages('queues.md', 'later.md');
 
 /** Starts the sample that begins with the comment `// name`. Returns a function that gives its output. */
 function startSample(name, env, cwd = ROOT) {
-  const [, sample] = RegExp(`^// ${name}\n(.*?)\`\`\``, 'ms').exec(manual);
-  const { code } = transformSync(sample, { loader: 'ts' });
+  const sample = samplesWithPaths(manual).find(({ path }) => path === name);
+  const { code } = transformSync(sample.code, { loader: 'ts' });
   const args = ['--input-type=module', '--eval', code];
   const child = spawn(process.execPath, args, { cwd, env: { ...process.env, ...env } });
   onTestFinished(() => void child.kill('SIGKILL'));

@@ -3,13 +3,12 @@ import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { onTestFinished } from 'vitest';
 import { listen } from '../../examples/customers/service.js';
-import { readPages } from '../support/manual.js';
+import { readPages, samplesWithPaths } from '../support/manual.js';
 import { ROOT } from '../support/programs.js';
 
 /** The sample of the manual that begins with the comment `// name`. */
 export function sample(name, page) {
-  const blocks = readPages(page).matchAll(/```ts\n(.*?)```/gs);
-  return [...blocks].find(([, code]) => code.startsWith(`// ${name}\n`))[1];
+  return samplesWithPaths(readPages(page)).find(({ path }) => path === name).code;
 }
 
 /** Imports such a sample. */

@@ -1,5 +1,6 @@
 import { remoteTasks } from 'invocables';
 import { expect, it, vi } from 'vitest';
+import { nextTurn } from '../../support/time.js';
 import { describeOnRedis, eventually, upTo, valuesOf } from '../support/rig.js';
 
 const remote = remoteTasks();
@@ -38,7 +39,7 @@ describeOnRedis('giving up calls in a long queue', (rig) => {
     const { dispatcher, context, start, queued, admin, queue } = await longQueue(1);
     // Until the dispatcher has read Redis's answer to that job, it would hold the next one back.
     await admin.ping();
-    await new Promise(setImmediate);
+    await nextTurn();
     const dispatch = (job) => (dispatcher.dispatch(job), void call.cancel());
     const hasty = context.extend({ dispatcher: { name: 'hasty', dispatch } });
     const call = start(remote.work, [], { context: hasty });
